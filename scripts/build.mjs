@@ -1,0 +1,34 @@
+// Installs and builds, each only if it is out of date. It runs before anything is installed, so it is plain JavaScript.
+import { spawnSync } from 'node:child_process';
+import { chmodSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+const SOURCES = ['src', 'workflows', 'activities', 'migrations'];
+const INSTALLED = 'node_modules/.package-lock.json';
+const BUNDLE = 'dist/workflow-bundle.js';
+
+const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
+const tree = (folder) => [folder, ...readdirSync(folder, { recursive: true }).map((name) => join(folder, name))];
+
+function run(command) {
+  const { status } = spawnSync(command, { shell: true, stdio: ['ignore', 2, 2] });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+async function build() {
+  console.error('Building privsync…');
+  rmSync('dist', { recursive: true, force: true });
+  run('npx --no-install tsc');
+  chmodSync('dist/src/cli/main.js', 0o755);
+  const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
+  const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');
+  const { code } = await bundleWorkflowCode({ workflowsPath, logger: new DefaultLogger('ERROR') });
+  // Written last, so that its date is that of a complete build.
+  writeFileSync(BUNDLE, code);
+}
+
+process.chdir(join(import.meta.dirname, '..'));
+const npmIsInstalling = process.env.npm_lifecycle_event === 'prepare' && modified('node_modules/typescript') > 0;
+if (!npmIsInstalling && modified(INSTALLED) < modified('package-lock.json')) run('npm ci --include=dev');
+const inputs = [...SOURCES.flatMap(tree), 'tsconfig.json', 'package-lock.json'];
+if (inputs.some((path) => modified(path) > modified(BUNDLE))) await build();
