@@ -1,0 +1,24 @@
+import type { Rejection } from '../model/change';
+
+type RejectionCode =
+  | 'INVALID_JSON'
+  | 'INVALID_ENCODING'
+  | 'MISSING_FIELD'
+  | 'INVALID_FIELD'
+  | 'DUPLICATE_KEY'
+  | 'AMBIGUOUS_TIMESTAMP'
+  | 'FUTURE_TIMESTAMP'
+  | 'LIMIT_EXCEEDED';
+
+/** Unwinds a reader to the decoder, which returns the rejection. It is no `Error`, since a stack costs time. */
+export class Refusal {
+  constructor(readonly rejection: Rejection) {}
+}
+
+export function rejection(code: RejectionCode, field: string | null, cause: string): Rejection {
+  return { code, field, message: `${field ?? 'The message'} ${cause}` };
+}
+
+export function refuse(code: RejectionCode, field: string | null, cause: string): never {
+  throw new Refusal(rejection(code, field, cause));
+}

@@ -1,0 +1,50 @@
+import type { Outcome } from './change';
+import type { EntityKey, Kind } from './entities';
+import type { Timestamp } from './timestamp';
+
+/** Batches that are staged in PostgreSQL, numbered from 0. */
+export interface BulkJob {
+  jobId: string;
+  batches: number;
+}
+
+export interface ReconcileJob extends BulkJob {
+  asOf: Timestamp;
+  apply: boolean;
+  force: boolean;
+  /** How many lines of the dump could not be read. */
+  rejected: number;
+}
+
+export interface Progress {
+  phase: 'comparing' | 'archiving' | 'writing';
+  done: number;
+  total: number;
+}
+
+export type Outcomes = Partial<Record<Outcome, number>>;
+
+export function addOutcomes(sum: Outcomes, more: Outcomes): void {
+  for (const outcome of Object.keys(more) as Outcome[]) sum[outcome] = (sum[outcome] ?? 0) + (more[outcome] ?? 0);
+}
+
+export const DRIFTS = ['missing', 'different', 'extra'] as const;
+export type Drift = (typeof DRIFTS)[number];
+
+/** The three lists give the first entities of each sort, and `counts` says how many there are. */
+export interface Comparison extends Record<Drift, EntityKey[]> {
+  counts: Record<Drift | 'matching' | 'newer', number>;
+  /** Drift that is stored with the dump's own timestamp and outranks it, so only a later dump can repair it. */
+  tied: number;
+  /** The kinds of which more than a tenth is extra. */
+  overATenth: Kind[];
+}
+
+export interface ReconcileResult extends Comparison {
+  asOf: Timestamp;
+  rejected: number;
+  applied: boolean;
+  /** Set if `apply` was asked for and nothing was written, because that would archive too much. */
+  needsForce: boolean;
+  outcomes: Outcomes;
+}
