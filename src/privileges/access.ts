@@ -1,0 +1,60 @@
+import type { Account, User } from '../model/entities';
+import { sortedGroups } from '../model/order';
+import type { Problem } from '../model/problem';
+import type { UserStatus } from '../model/summary';
+import { type Assignment, assignmentsOf, countingAccounts } from './assignments';
+import type { Catalog, Entries } from './catalog';
+import { collectGrants, type Grant } from './grants';
+import { chooseServer } from './servers';
+
+/** The server and the account that a question is asked in. */
+export interface Setting {
+  serverId?: string;
+  accountId?: string;
+}
+
+/** All that a question about one user depends on, from one snapshot. */
+export interface Subject {
+  userId: string;
+  /** Null if the user is archived. */
+  user: User | null;
+  catalog: Catalog;
+  /** The account asked for and its ancestors. */
+  accounts?: Entries<Account>;
+}
+
+/** What a user has been granted. The summary, check, explain and holders are all read off this. */
+export interface Access {
+  subject: Subject;
+  status: UserStatus;
+  serverId: string | null;
+  accountId: string | null;
+  assignments: Assignment[];
+  grants: Grant[];
+  problems: Problem[];
+}
+
+export function statusOf(user: User | null): UserStatus {
+  if (!user) return 'archived';
+  if (!user.active || user.expired) return 'inactive';
+  return user.locked ? 'locked' : 'active';
+}
+
+export function resolveAccess(subject: Subject, setting: Setting = {}): Access {
+  const { user, catalog } = subject;
+  const problems: Problem[] = [];
+  const status = statusOf(user);
+  // A tombstone has no tenant to judge a server by.
+  const server = user ? chooseServer(catalog, user, setting.serverId, problems) : undefined;
+  const serverId = setting.serverId ?? server?.id ?? null;
+  const accountId = setting.accountId ?? null;
+  if (!user || status !== 'active') {
+    return { subject, status, serverId, accountId, assignments: [], grants: [], problems: [] };
+  }
+
+  const accounts = accountId === null ? [] : countingAccounts(user, accountId, subject.accounts ?? new Map(), problems);
+  const assignments = assignmentsOf(user, server, accounts);
+  const grants = collectGrants(catalog, assignments, problems);
+  const distinct = sortedGroups(problems, ({ code, kind, id }) => `${code} ${kind} ${id}`).map(([first]) => first);
+  return { subject, status, serverId, accountId, assignments, grants, problems: distinct };
+}

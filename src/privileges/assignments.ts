@@ -1,0 +1,63 @@
+import type { Account, RestrictedGrant, Restriction, Server, Tenanted, User } from '../model/entities';
+import type { Problem } from '../model/problem';
+import { accountHierarchy } from './ancestry';
+import { type Entries, follow } from './catalog';
+
+export type Source = 'direct' | 'role' | 'restricted' | 'account' | 'serverDefault';
+
+/** Where something is held: on these targets, or everywhere (null). */
+export type Reach = readonly Restriction[] | null;
+
+/** Roles and permissions that a user has by one means, all with one reach. */
+export interface Assignment {
+  source: Source;
+  /** The account or the server that it comes through. */
+  sourceId: string | null;
+  /** Whose references these are, and so whose tenant decides if they can be used. */
+  holder: Tenanted;
+  roleIds: readonly string[];
+  permissionIds: readonly string[];
+  reach: Reach;
+}
+
+/** The accounts whose roles count in the one asked for: itself and its active ancestors, if its chain is sound. */
+export function countingAccounts(user: User, id: string, accounts: Entries<Account>, problems: Problem[]): Account[] {
+  const account = follow(user, 'account', id, accounts, problems);
+  if (!account?.active) return [];
+  const hierarchy = accountHierarchy(accounts);
+  const problem = hierarchy.breakAbove(account);
+  if (problem) problems.push(problem);
+  return problem ? [] : hierarchy.chain(account).filter(({ active }) => active);
+}
+
+export function assignmentsOf(user: User, server: Server | undefined, accounts: readonly Account[]): Assignment[] {
+  const flat = user.restrictions.length > 0 ? user.restrictions : null;
+  const reachOf = (held: RestrictedGrant): Reach => [{ type: held.restrictionType, targets: held.restrictionTargets }];
+  const assignments: Assignment[] = [];
+  const assign = (source: Source, held: Partial<Assignment>): void => {
+    const { sourceId = null, holder = user, roleIds = [], permissionIds = [], reach = flat } = held;
+    assignments.push({ source, sourceId, holder, roleIds, permissionIds, reach });
+  };
+
+  assign('direct', { permissionIds: user.permissionIds });
+  assign('role', { roleIds: user.roleIds });
+  for (const held of user.restrictedRoles) assign('restricted', { roleIds: [held.roleId], reach: reachOf(held) });
+  for (const held of user.restrictedPermissions) {
+    assign('restricted', { permissionIds: [held.permissionId], reach: reachOf(held) });
+  }
+  if (accounts.length > 0) {
+    const counting = new Set(accounts.map(({ id }) => id));
+    for (const { accountId, roleId } of user.accountRoles) {
+      if (counting.has(accountId)) assign('account', { sourceId: accountId, roleIds: [roleId] });
+    }
+  }
+  if (server) {
+    assign('serverDefault', {
+      sourceId: server.id,
+      holder: server,
+      roleIds: server.defaultUserRoleIds,
+      permissionIds: server.defaultUserPermissionIds,
+    });
+  }
+  return assignments;
+}

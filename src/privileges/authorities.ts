@@ -1,0 +1,14 @@
+const ALL = 'ALL_';
+const ACTIONS = ['CREATE_', 'READ_', 'UPDATE_', 'DELETE_'];
+const NONE: readonly string[] = [];
+
+/** What a permission grants besides its own name: `ALL_X` stands for the four actions on `X`. */
+export function impliedBy(name: string): readonly string[] {
+  return name.length > ALL.length && name.startsWith(ALL)
+    ? ACTIONS.map((action) => action + name.slice(ALL.length))
+    : NONE;
+}
+
+export function confers(name: string, authority: string): boolean {
+  return name === authority || impliedBy(name).includes(authority);
+}

@@ -1,0 +1,31 @@
+import { isUsableBy, type Server, type User } from '../model/entities';
+import { PrivsyncError } from '../model/errors';
+import { groupBy } from '../model/order';
+import { createProblem, type Problem } from '../model/problem';
+import { quote } from '../model/text';
+import { type Catalog, derived, type Entries, liveEntities } from './catalog';
+
+export const adminServersByTenant = derived((servers: Entries<Server>) =>
+  groupBy(
+    liveEntities(servers).filter(({ admin }) => admin),
+    ({ tenantId }) => tenantId,
+  ),
+);
+
+/** The server whose defaults apply: the one asked for, else the only admin server of the user's own tenant. */
+export function chooseServer(
+  catalog: Catalog,
+  user: User,
+  serverId: string | undefined,
+  problems: Problem[],
+): Server | undefined {
+  if (serverId !== undefined) {
+    const server = catalog.server.get(serverId);
+    if (server && isUsableBy(user, server)) return server;
+    throw new PrivsyncError('SERVER_NOT_FOUND', `There is no server ${quote(serverId)} that this user can use.`);
+  }
+  const candidates = adminServersByTenant(catalog.server).get(user.tenantId) ?? [];
+  if (candidates.length <= 1) return candidates[0];
+  for (const { id } of candidates) problems.push(createProblem('AMBIGUOUS_SERVER', 'server', id));
+  return undefined;
+}

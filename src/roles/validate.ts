@@ -1,0 +1,95 @@
+import type { Rejection } from '../model/change';
+import { isUsableBy, type Role } from '../model/entities';
+import type { ErrorCode } from '../model/errors';
+import { quote } from '../model/text';
+import { childRoles } from '../privileges/ancestry';
+import { type Catalog, withEntries } from '../privileges/catalog';
+import { type Context, isMutableFromContext, isVisibleFromContext } from './context';
+import { newlyGranted } from './escalation';
+import { fieldErrors, type Proposal } from './fields';
+import { normalizeId, type RoleWrite, toRole, type Writer } from './request';
+
+export type RoleVerdict =
+  /** `role` is what to store, or for a delete what to archive. */
+  | { valid: true; role: Role }
+  /** `errors` lists every fault when the code is `ROLE_INVALID`. */
+  | { valid: false; code: ErrorCode; message: string; errors: Rejection[] };
+
+const refuse = (code: ErrorCode, message: string, errors: Rejection[] = []): RoleVerdict => ({
+  valid: false,
+  code,
+  message,
+  errors,
+});
+
+export const noSuchRole = (id: string): string => `There is no role ${quote(id)}.`;
+
+/** Undefined if it is missing, archived or another tenant's, which a caller must not be able to tell apart. */
+export function findRole(catalog: Catalog, id: string, context: Context): Role | undefined {
+  const role = catalog.role.get(id);
+  return role && isVisibleFromContext(role, context) ? role : undefined;
+}
+
+function hasTenantAccess(writer: Writer): boolean {
+  return writer === 'operator' || writer.tenantAccess || (!writer.tenantId && !writer.applicationAccess);
+}
+
+function escalation(writer: Writer, proposal: Proposal): string | undefined {
+  if (writer === 'operator') return undefined;
+  const held = new Set(writer.authorities);
+  const beyond = newlyGranted(proposal).filter((authority) => !held.has(authority));
+  if (beyond.length === 0) return undefined;
+  const more = beyond.length > 10 ? ` and ${beyond.length - 10} more` : '';
+  return `This would grant ${beyond.slice(0, 10).map(quote).join(', ')}${more}, which you do not hold everywhere.`;
+}
+
+function judgeDelete(role: Role, catalog: Catalog): RoleVerdict {
+  // A child of another tenant inherits nothing from this role, and must not be revealed.
+  const hasChildren = childRoles(catalog.role)
+    .get(role.id)
+    ?.some((child) => child !== role && isUsableBy(child, role));
+  if (hasChildren) return refuse('ROLE_HAS_CHILDREN', 'Other roles inherit from this one. Move or delete them first.');
+  return { valid: true, role };
+}
+
+function judgeProposal(writer: Writer, role: Role, askedTenantId: string | null, before: Catalog): RoleVerdict {
+  const after = withEntries(before, [{ kind: 'role', id: role.id, entity: role }]);
+  const proposal = { role, askedTenantId, before, after };
+  const escalated = escalation(writer, proposal);
+  if (escalated) return refuse('PRIVILEGE_ESCALATION', escalated);
+  const errors = fieldErrors(proposal);
+  return errors.length > 0 ? refuse('ROLE_INVALID', 'The role is not valid.', errors) : { valid: true, role };
+}
+
+/** Judges a create, update or delete against a catalog. It is pure: making it atomic with the write is the caller's job. */
+export function validateRoleWrite(write: RoleWrite, catalog: Catalog): RoleVerdict {
+  const { writer } = write;
+  // A user who belongs to a tenant is always in that context.
+  const context = writer !== 'operator' && writer.tenantId ? writer : write.context;
+  const notMutable = refuse('NOT_MUTABLE_FROM_CONTEXT', "A tenant's context changes only that tenant's roles.");
+  const askedTenant = (given: string | null | undefined, otherwise: string | null): string | null =>
+    given === undefined ? otherwise : normalizeId(given);
+
+  if (!hasTenantAccess(writer)) return refuse('TENANT_ACCESS_REQUIRED', 'Writing roles needs tenant access.');
+
+  if (write.operation === 'create') {
+    const chosenId = normalizeId(write.role.id);
+    const role = toRole(write.role, chosenId ?? write.newId, askedTenant(write.role.tenantId, context.tenantId));
+    if (!isMutableFromContext(role, context)) return notMutable;
+    if (chosenId && writer !== 'operator') {
+      return refuse(
+        'PRIVILEGE_ESCALATION',
+        "Only the operator may choose a role's id, since users may be waiting for it.",
+      );
+    }
+    const verdict = judgeProposal(writer, role, role.tenantId, catalog);
+    return verdict.valid && catalog.role.has(role.id) ? refuse('ID_TAKEN', 'A role has or had this id.') : verdict;
+  }
+
+  const stored = findRole(catalog, write.id, context);
+  if (!stored) return refuse('ROLE_NOT_FOUND', noSuchRole(write.id));
+  if (!isMutableFromContext(stored, context)) return notMutable;
+  if (write.operation === 'delete') return judgeDelete(stored, catalog);
+  const role = toRole(write.role, stored.id, stored.tenantId);
+  return judgeProposal(writer, role, askedTenant(write.role.tenantId, stored.tenantId), catalog);
+}
