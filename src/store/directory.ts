@@ -1,0 +1,94 @@
+import { type Content, toEntity } from '../model/content';
+import type { Account } from '../model/entities';
+import { PrivsyncError } from '../model/errors';
+import { isStorable, quote } from '../model/text';
+import type { Subject } from '../privileges/access';
+import type { Catalog, Entries } from '../privileges/catalog';
+import { createCatalogCache, STAMP, type Stamp } from './catalog-cache';
+import { type Database, inTransaction, type Queryable, type Statement } from './database';
+
+/** Reads for the privilege rules. Each sees every write committed before it, from one snapshot. */
+export interface Directory {
+  /** Undefined for a user who was never received. */
+  subject(userId: string, accountId?: string): Promise<Subject | undefined>;
+  catalog(): Promise<Catalog>;
+  snapshot<T>(work: (tx: Queryable, catalog: Catalog) => Promise<T>): Promise<T>;
+  /** Runs a transaction beside which no permission, role or server can be written. */
+  exclusively<T>(work: (tx: Queryable, catalog: Catalog) => Promise<T>): Promise<T>;
+}
+
+/** `user` is the text of the content, empty for a tombstone, and null if there is no row. */
+type UserRow = Stamp & { user: string | null };
+
+const USER: Statement = {
+  name: 'privsync-user',
+  text: `
+    select ${STAMP},
+           (select coalesce(content::text, '') from privsync.entities where kind = 'user' and id = $1) as user
+    from privsync.catalog`,
+};
+
+// `union` ends a cycle, since a repeated row is dropped.
+const ACCOUNT_CHAIN = `
+  with recursive chain (id) as (
+    select $1::text collate "C"
+    union
+    select (select content ->> 'parentAccountId' from privsync.entities where kind = 'account' and id = chain.id)
+    from chain where id is not null)
+  select id, content from privsync.entities where kind = 'account' and id = any (array(select id from chain))`;
+
+async function readUser(db: Queryable, userId: string | null): Promise<UserRow> {
+  return (await db.query<UserRow>(USER, [userId]))[0] as UserRow;
+}
+
+async function readAccountChain(tx: Queryable, accountId: string): Promise<Entries<Account>> {
+  if (!isStorable(accountId)) return new Map();
+  const rows = await tx.query<{ id: string; content: Content<'account'> | null }>(ACCOUNT_CHAIN, [accountId]);
+  return new Map(rows.map(({ id, content }) => [id, content && toEntity('account', id, content)]));
+}
+
+function toSubject(userId: string, row: UserRow, catalog: Catalog, accounts?: Entries<Account>): Subject | undefined {
+  if (row.user === null) return undefined;
+  return { userId, user: row.user ? toEntity('user', userId, JSON.parse(row.user)) : null, catalog, accounts };
+}
+
+export function createDirectory(db: Database): Directory {
+  const cache = createCatalogCache();
+  const snapshot: Directory['snapshot'] = (work) =>
+    inTransaction(db, 'snapshot', async (tx) => work(tx, await cache.read(tx)));
+
+  return {
+    snapshot,
+
+    async subject(userId, accountId) {
+      if (!isStorable(userId)) return undefined;
+      if (accountId === undefined) {
+        // The usual read is this one round trip: the user, with the stamp that says the cached catalog still holds.
+        const row = await readUser(db, userId);
+        const catalog = cache.peek(row);
+        if (catalog) return toSubject(userId, row, catalog);
+      }
+      return snapshot(async (tx, catalog) => {
+        const accounts = accountId === undefined ? undefined : await readAccountChain(tx, accountId);
+        return toSubject(userId, await readUser(tx, userId), catalog, accounts);
+      });
+    },
+
+    catalog: async () => cache.peek(await readUser(db, null)) ?? snapshot(async (_tx, catalog) => catalog),
+
+    exclusively: (work) =>
+      inTransaction(db, 'write', async (tx) => {
+        await tx.query({ text: 'select from privsync.catalog for update', timeoutMs: 30_000 });
+        return work(tx, await cache.read(tx));
+      }),
+  };
+}
+
+export function userNotFound(userId: string): never {
+  throw new PrivsyncError('USER_NOT_FOUND', `There is no user ${quote(userId)}.`);
+}
+
+/** Reads a user inside a transaction that has its catalog already. */
+export async function readSubject(tx: Queryable, catalog: Catalog, userId: string): Promise<Subject | undefined> {
+  return toSubject(userId, await readUser(tx, userId), catalog);
+}
