@@ -1,0 +1,24 @@
+export {
+  entityWorkflowId,
+  privilegeSummaryQuery,
+  SUMMARY_WORKFLOW,
+  type SummaryRequest,
+  type SyncStatus,
+  syncStatusQuery,
+  TASK_QUEUE,
+} from '../workflows/contract';
+export type { SendResult } from './intake/result';
+export { createStarter, type Starter, type StarterOptions } from './intake/starter';
+export type { Kind, Permission, Role } from './model/entities';
+export { type ErrorCode, PrivsyncError } from './model/errors';
+export type { Problem } from './model/problem';
+export type { DatedSummary, PrivilegeSummary, Targets } from './model/summary';
+export type { Catalog } from './privileges/catalog';
+export type { Explanation } from './privileges/explain';
+export type { Holder } from './privileges/holders';
+export type { RoleAncestry } from './privileges/hydration';
+export type { Scope } from './privileges/reach';
+export { type CheckOptions, createReader, type Reader, type ReaderOptions } from './reader';
+export { type Context, isMutableFromContext } from './roles/context';
+export type { RoleInput, RoleWrite, Writer } from './roles/request';
+export { type RoleVerdict, validateRoleWrite } from './roles/validate';

@@ -1,0 +1,50 @@
+import { type ClientConnectConfig, loadClientConnectConfig } from '@temporalio/envconfig';
+import { z } from 'zod';
+import type { DecoderOptions } from '../messages/decode';
+import { describeError } from '../model/errors';
+import { type BrokerSettings, readBrokerSettings } from './brokers';
+import { type CallerSettings, readCallerSettings } from './callers';
+import { readDecoderSettings } from './decoder';
+import { type Environment, invalidSetting, parseEnvironment, urlOf, wholeNumber } from './parse';
+
+export interface Settings {
+  databaseUrl: string;
+  databasePoolSize: number;
+  temporal: ClientConnectConfig;
+  logLevel: string;
+  /** Where clients reach the API. */
+  publicUrl?: string;
+  decoder: DecoderOptions;
+  brokers: BrokerSettings;
+  callers: CallerSettings;
+}
+
+const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+
+function readTemporalSettings(env: Environment): ClientConnectConfig {
+  const set = Object.entries(env).filter((entry): entry is [string, string] => Boolean(entry[1]));
+  try {
+    return loadClientConnectConfig({ overrideEnvVars: Object.fromEntries(set) });
+  } catch (error) {
+    return invalidSetting(`The TEMPORAL_* settings cannot be used (${describeError(error)}).`);
+  }
+}
+
+export function readSettings(env: Environment): Settings {
+  const values = parseEnvironment(env, {
+    DATABASE_URL: urlOf(/^postgres(ql)?:/, 'postgres://user:password@host:5432/database'),
+    PRIVSYNC_DATABASE_POOL_SIZE: wholeNumber(2, 1000).default(10),
+    PRIVSYNC_LOG_LEVEL: z.enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(', ')}`).default('info'),
+    PRIVSYNC_URL: urlOf(/^https?:/, 'https://privsync.example.com').optional(),
+  });
+  return {
+    databaseUrl: values.DATABASE_URL,
+    databasePoolSize: values.PRIVSYNC_DATABASE_POOL_SIZE,
+    logLevel: values.PRIVSYNC_LOG_LEVEL,
+    publicUrl: values.PRIVSYNC_URL,
+    temporal: readTemporalSettings(env),
+    decoder: readDecoderSettings(env),
+    brokers: readBrokerSettings(env),
+    callers: readCallerSettings(env),
+  };
+}

@@ -1,0 +1,48 @@
+import type { Client, Connection } from '@temporalio/client';
+import { SEARCH_ATTRIBUTES } from '../../workflows/contract';
+import { describeError, PrivsyncError } from '../model/errors';
+import { retryUntil } from '../retry';
+import { callTemporal } from './client';
+
+const ATTRIBUTES = Object.values(SEARCH_ATTRIBUTES);
+
+/** From `temporal.api.enums.v1.IndexedValueType`. */
+const INDEXED_VALUE_TYPE = { KEYWORD: 2, KEYWORD_LIST: 7 };
+
+/** Asks with a query that names them all, since Temporal Cloud does not let clients list them. */
+export async function assertSearchAttributes(client: Client, timeoutMs?: number): Promise<void> {
+  const query = ["WorkflowId = 'none'", ...ATTRIBUTES.map(({ name }) => `${name} = 'none'`)].join(' AND ');
+  await callTemporal(client, () => client.workflow.count(query), timeoutMs);
+}
+
+/** Adds the search attributes unless they are there, and says whether it did. */
+export async function addSearchAttributes(client: Client): Promise<boolean> {
+  try {
+    await assertSearchAttributes(client);
+    return false;
+  } catch (error) {
+    if ((error as PrivsyncError).code !== 'NOT_MIGRATED') throw error;
+  }
+  let refusal: unknown;
+  // One at a time, so that one which exists does not keep out the others.
+  for (const { name, type } of ATTRIBUTES) {
+    const searchAttributes = { [name]: INDEXED_VALUE_TYPE[type] };
+    const request = { namespace: client.options.namespace, searchAttributes };
+    await callTemporal(client, () =>
+      (client.connection as Connection).operatorService.addSearchAttributes(request).catch((error: unknown) => {
+        refusal = error;
+      }),
+    );
+  }
+  // The server takes a moment to learn of them.
+  await retryUntil(AbortSignal.timeout(refusal ? 15_000 : 60_000), () => assertSearchAttributes(client)).catch(
+    (error: unknown) => {
+      const wanted = ATTRIBUTES.map(({ name, type }) => `${name} (${type})`).join(', ');
+      throw new PrivsyncError(
+        'CANNOT_START',
+        `Temporal did not add the search attributes (${describeError(refusal ?? error)}). Add these yourself: ${wanted}.`,
+      );
+    },
+  );
+  return true;
+}

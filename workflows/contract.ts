@@ -1,0 +1,52 @@
+import { defineSearchAttributeKey, type QueryDefinition, type SignalDefinition } from '@temporalio/common';
+import type { Progress } from '../src/model/bulk';
+import type { Outcome } from '../src/model/change';
+import type { Delivery } from '../src/model/delivery';
+import { type EntityKey, formatKey, type Kind } from '../src/model/entities';
+import type { DatedSummary } from '../src/model/summary';
+import type { Version } from '../src/model/version';
+
+// Open workflows and other programs depend on every name in this file. None may change.
+
+export const TASK_QUEUE = 'privsync';
+export const SYNC_WORKFLOW = 'syncEntity';
+export const SUMMARY_WORKFLOW = 'getPrivilegeSummary';
+export const IMPORT_WORKFLOW = 'importMessages';
+export const RECONCILE_WORKFLOW = 'reconcileDump';
+
+/** The id of an entity's workflow, such as `user:u1`. */
+export function entityWorkflowId(kind: Kind, id: string): string {
+  return formatKey({ kind, id });
+}
+
+export interface SyncStatus {
+  state: 'applying' | 'waiting' | 'synced';
+  /** Null until the write commits. */
+  outcome: Outcome | null;
+  version: Version | null;
+  /** The first 20 missing references. */
+  waitingFor: EntityKey[];
+  waitingCount: number;
+}
+
+export interface SummaryRequest {
+  userId: string;
+  serverId?: string;
+  accountId?: string;
+}
+
+// These are what `defineQuery` and `defineSignal` return. Written out, they spare clients the workflow runtime.
+export const syncStatusQuery = { type: 'query', name: 'syncStatus' } as QueryDefinition<SyncStatus>;
+export const privilegeSummaryQuery = {
+  type: 'query',
+  name: 'privilegeSummary',
+} as QueryDefinition<DatedSummary | null>;
+export const progressQuery = { type: 'query', name: 'progress' } as QueryDefinition<Progress>;
+export const deliverSignal = { type: 'signal', name: 'deliver' } as SignalDefinition<[Delivery]>;
+export const wakeSignal = { type: 'signal', name: 'wake' } as SignalDefinition;
+
+export const SEARCH_ATTRIBUTES = {
+  tenant: defineSearchAttributeKey('PrivsyncTenant', 'KEYWORD'),
+  state: defineSearchAttributeKey('PrivsyncState', 'KEYWORD'),
+  waitingFor: defineSearchAttributeKey('PrivsyncWaitingFor', 'KEYWORD_LIST'),
+};
