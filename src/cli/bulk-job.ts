@@ -1,0 +1,88 @@
+import { randomUUID } from 'node:crypto';
+import { Readable } from 'node:stream';
+import type { Staged } from '../http/routes/bulk';
+import type { JobState } from '../intake/bulk-jobs';
+import { retryUntil } from '../retry';
+import type { ApiClient, Call } from './api-client';
+import { CliError } from './exit';
+import { type Piece, printRejection, type RejectedLine, readPieces } from './input';
+import { showProgress, withCommas } from './progress';
+
+export interface Upload {
+  batches: number;
+  accepted: number;
+  ignored: number;
+  rejected: number;
+  /** Of the rejected, those that the server never saw. */
+  unsent: number;
+  /** The first rejected lines. All of them go to standard error. */
+  rejections: RejectedLine[];
+}
+
+export interface BulkJobClient {
+  upload(files: string[], envelope: { kind?: string; asOf?: string }): Promise<Upload>;
+  run<Result>(type: 'import' | 'reconcile', request: object): Promise<Result>;
+}
+
+const BATCH_SIZE = 5000;
+const UPLOADS_AT_ONCE = 2;
+const MAX_LISTED = 1000;
+const OUTAGE_PATIENCE_MS = 300_000;
+
+export function createBulkJob(api: ApiClient): BulkJobClient {
+  const route = `/v1/bulk/${randomUUID()}`;
+  let hasBegun = false;
+
+  /** Every call of a job can be repeated, so one that has begun outlasts a restart of the server. */
+  async function call<T>(path: string, options?: Call): Promise<T> {
+    const giveUp = new AbortController();
+    const since = Date.now();
+    const result = await retryUntil(giveUp.signal, () => api.call<T>(route + path, options), {
+      onFailure(error) {
+        const mayPass = hasBegun && error instanceof CliError && error.isTransient;
+        if (!mayPass || Date.now() - since > OUTAGE_PATIENCE_MS) giveUp.abort();
+        else showProgress('The server is unavailable. Trying again…');
+      },
+    });
+    hasBegun = true;
+    return result;
+  }
+
+  return {
+    async upload(files, query) {
+      const upload: Upload = { batches: 0, accepted: 0, ignored: 0, rejected: 0, unsent: 0, rejections: [] };
+      const reject = (rejected: RejectedLine): void => {
+        if (upload.rejected++ < MAX_LISTED) upload.rejections.push(rejected);
+        printRejection(rejected);
+      };
+      const stage = async ({ file, body, lines }: Piece): Promise<void> => {
+        const staged = await call<Staged>(`/batches/${upload.batches++}`, { method: 'PUT', query, body });
+        upload.accepted += staged.accepted;
+        upload.ignored += staged.ignored;
+        for (const { index, error } of staged.rejected) reject({ file, line: lines[index] as number, error });
+        showProgress(`Read ${withCommas(upload.accepted)} messages`);
+      };
+      const pieces = readPieces(files, { size: BATCH_SIZE }, (rejected) => {
+        upload.unsent++;
+        reject(rejected);
+      });
+      await Readable.from(pieces, { highWaterMark: 1 }).forEach(stage, { concurrency: UPLOADS_AT_ONCE });
+      return upload;
+    },
+
+    async run<Result>(type: string, request: object) {
+      await call(`/${type}`, { method: 'PUT', body: request });
+      for (;;) {
+        const job = await call<JobState<Result>>('');
+        if (job.state === 'done') {
+          showProgress();
+          return job.result;
+        }
+        const { progress } = job;
+        showProgress(
+          progress ? `Now ${progress.phase}: ${progress.done} of ${progress.total}` : 'Waiting for a worker…',
+        );
+      }
+    },
+  };
+}

@@ -1,0 +1,48 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import type { DevOptions } from '../../dev/dev';
+import type { Address } from '../../services/servers';
+import { DEFAULT_PORT } from '../defaults';
+
+// These load only when they are run, so that the client commands start quickly.
+const processes = (): Promise<typeof import('../../services/processes.js')> => import('../../services/processes.js');
+
+function port(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Give a port from 0 to 65535.');
+}
+
+function listening(command: Command, purpose: string, defaultPort: number): Command {
+  return command
+    .option('--host <host>', `the address for ${purpose}`, '127.0.0.1')
+    .option('--port <port>', `the port for ${purpose}; 0 takes a free one`, port, defaultPort);
+}
+
+export function addProcessCommands(program: Command): void {
+  program
+    .command('dev')
+    .description('run everything on this machine: PostgreSQL, Temporal and its UI, a worker and the API')
+    .option('--data-dir <folder>', 'where data and logs are kept', '.privsync')
+    .option('--port <port>', "the API's port", port, DEFAULT_PORT)
+    .option('--temporal-port <port>', "Temporal's port", port, 7233)
+    .option('--ui-port <port>', "the Temporal UI's port", port, 8233)
+    .option('--db-port <port>', "PostgreSQL's port", port, 7432)
+    .option('--demo', 'feed in a small sample')
+    .action(async (options: DevOptions) => (await import('../../dev/dev.js')).runDev(options));
+
+  program
+    .command('migrate')
+    .description("bring the schema and the namespace's search attributes up to date")
+    .action(async () => (await processes()).runMigrate());
+
+  listening(program.command('worker'), 'health and metrics', 0)
+    .description('run the workflows and activities')
+    .action(async (address: Address) => (await processes()).runWorker(address));
+
+  listening(program.command('consume'), 'health and metrics', 0)
+    .description('read messages from Kafka or RabbitMQ')
+    .action(async (address: Address) => (await processes()).runConsumer(address));
+
+  listening(program.command('serve'), 'the API', DEFAULT_PORT)
+    .description('serve the HTTP API')
+    .action(async (address: Address) => (await processes()).runApi(address));
+}

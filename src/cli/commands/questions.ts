@@ -1,0 +1,64 @@
+import type { Command } from 'commander';
+import type { PrivilegeSummary } from '../../model/summary';
+import type { Explanation } from '../../privileges/explain';
+import type { Holder } from '../../privileges/holders';
+import { path } from '../api-client';
+import { clientCommand, openSession, repeatable } from '../client-command';
+import { formatDecision, formatExplanation } from '../format/explanation';
+import { formatHolder, formatSummary } from '../format/summary';
+import { printList } from '../list';
+
+interface QuestionOptions {
+  server?: string;
+  account?: string;
+  tenant?: string;
+  scope?: string[];
+  strict?: boolean;
+}
+
+const inSetting = (command: Command): Command =>
+  command
+    .option('--server <id>', "take this server's defaults")
+    .option('--account <id>', "count the user's roles on this account");
+
+const inScope = (command: Command): Command =>
+  command.option('--scope <type=target>', 'a pair that describes the resource; may be repeated', repeatable);
+
+function asking(
+  format: (explanation: Explanation) => string,
+): (...args: [string, string, QuestionOptions, Command]) => Promise<void> {
+  return async (user, authority, { server, account, scope }, command) => {
+    const { api, print, answerNo } = openSession(command);
+    const query = { serverId: server, accountId: account, scope };
+    const explanation = await api.call<Explanation>(path`/v1/users/${user}/privileges/${authority}`, { query });
+    // Set first, so that a reader who closes the pipe early is still told no.
+    if (!explanation.allowed) answerNo();
+    print(explanation, format);
+  };
+}
+
+export function addQuestionCommands(program: Command): void {
+  inSetting(clientCommand(program, 'summary <user>', 'what a user may do'))
+    .option('--strict', 'fail if any reference cannot be used')
+    .action(async (user: string, { server, account, strict }: QuestionOptions, command: Command) => {
+      const { api, print } = openSession(command);
+      const query = { serverId: server, accountId: account, strict };
+      print(await api.call<PrivilegeSummary>(path`/v1/users/${user}/privileges`, { query }), formatSummary);
+    });
+
+  inScope(inSetting(clientCommand(program, 'check <user> <authority>', 'whether a user holds an authority'))).action(
+    asking(formatDecision),
+  );
+
+  inScope(
+    inSetting(clientCommand(program, 'explain <user> <authority>', 'why a user holds an authority, or not')),
+  ).action(asking(formatExplanation));
+
+  inScope(clientCommand(program, 'holders <authority>', 'the users who hold an authority'))
+    .option('--tenant <id>', "only this tenant's users")
+    .action(async (authority: string, { tenant, scope }: QuestionOptions, command: Command) => {
+      const session = openSession(command);
+      const pages = session.api.pages<Holder>(path`/v1/authorities/${authority}/holders`, { tenantId: tenant, scope });
+      await printList(session, pages, formatHolder, 'Nobody holds it.');
+    });
+}

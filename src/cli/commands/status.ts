@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import type { Status } from '../../http/routes/status';
+import { printable } from '../../model/text';
+import { clientCommand, openSession } from '../client-command';
+import { section, table } from '../format/text';
+import { withCommas } from '../progress';
+
+function formatStatus({ entities, unresolvedReferences, brokenRoles, deadLetters }: Status): string {
+  const counts = Object.entries(entities).map(([kind, { live, archived }]) => [
+    `${kind}s`,
+    `${withCommas(live)} live`,
+    `${withCommas(archived)} archived`,
+  ]);
+  const unresolved = unresolvedReferences.map(({ kind, id, waiting }) => [
+    `${kind} ${printable(id)}`,
+    `${withCommas(waiting)} waiting`,
+  ]);
+  const broken = brokenRoles.map(({ roleId, problem }) => [printable(roleId), printable(problem.message)]);
+  return [
+    ...table(counts),
+    ...section(`Unresolved references: ${unresolved.length}`, table(unresolved)),
+    ...section(`Broken roles: ${broken.length}`, table(broken)),
+    `Dead letters: ${deadLetters}${deadLetters > 0 ? ' (see `privsync dead-letters list`)' : ''}`,
+  ].join('\n');
+}
+
+export function addStatusCommand(program: Command): void {
+  clientCommand(program, 'status', 'counts, unresolved references, broken roles and dead letters').action(
+    async (_options: object, command: Command) => {
+      const { api, print } = openSession(command);
+      print(await api.call<Status>('/v1/status'), formatStatus);
+    },
+  );
+}

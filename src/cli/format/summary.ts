@@ -1,0 +1,36 @@
+import type { Problem } from '../../model/problem';
+import type { PrivilegeSummary } from '../../model/summary';
+import { printable } from '../../model/text';
+import type { Holder } from '../../privileges/holders';
+import { formatTargets, section, table } from './text';
+
+export function formatProblems(problems: Problem[]): string[] {
+  const lines = problems.map(({ code, message }) => printable(`${message} (${code})`));
+  return lines.length > 0 ? section('Problems:', lines) : [];
+}
+
+export function formatSummary(summary: PrivilegeSummary): string {
+  const { userId, status, tenantId, serverId, accountId, authorities, restrictions, problems } = summary;
+  const facts = [
+    status,
+    tenantId && `tenant ${tenantId}`,
+    serverId && `server ${serverId}`,
+    accountId && `account ${accountId}`,
+  ];
+  const restricted = new Map(Object.entries(summary.restrictedAuthorities));
+  const rows = authorities.map((authority) => [printable(authority), formatTargets(restricted.get(authority) ?? null)]);
+  return [
+    ...section(
+      printable(`${userId} (${facts.filter(Boolean).join(', ')})`),
+      rows.length > 0 ? table(rows) : ['holds nothing'],
+    ),
+    ...(Object.keys(restrictions).length > 0
+      ? [`Restricted: flat permissions hold ${formatTargets(restrictions)}`]
+      : []),
+    ...formatProblems(problems),
+  ].join('\n');
+}
+
+export function formatHolder({ userId, tenantId, targets }: Holder): string {
+  return `${printable(tenantId ? `${userId} (tenant ${tenantId})` : userId)}  ${formatTargets(targets)}`;
+}

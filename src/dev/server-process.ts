@@ -1,0 +1,77 @@
+import { type SpawnOptions, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describeError, PrivsyncError } from '../model/errors';
+import { retryUntil } from '../retry';
+import { failureOf, type Service } from '../services/service';
+
+export interface ServerCommand {
+  name: string;
+  command: string;
+  args: string[];
+  options?: Pick<SpawnOptions, 'cwd' | 'env' | 'uid' | 'gid'>;
+  /** The signal on which it stops cleanly. */
+  signal: NodeJS.Signals;
+  logFile: string;
+  /** Throws until the server can be used. */
+  assertUp(): Promise<unknown>;
+}
+
+export interface ServerProcess extends Service {
+  /** Also the id of a process group that holds the server. */
+  pid: number;
+}
+
+const START_TIMEOUT_MS = 120_000;
+
+function lastWords(logFile: string): string {
+  const lines = readFileSync(logFile, 'utf8').trim().split('\n').slice(-5);
+  return (lines.findLast((line) => /fatal|error/i.test(line)) ?? lines.at(-1) ?? '').slice(0, 300);
+}
+
+/** Starts a server that cannot outlive this process, and resolves once it can be used. */
+export async function startServer(server: ServerCommand): Promise<ServerProcess> {
+  const { name, command, args, signal, logFile, assertUp } = server;
+  const { env, ...options } = server.options ?? {};
+  const log = openSync(logFile, 'a', 0o600);
+  // In a group of its own it does not get the terminal's Ctrl-C, and so is still there while its clients drain.
+  const tether = spawn(
+    process.execPath,
+    [join(__dirname, 'tether.js'), JSON.stringify({ command, args, signal, options })],
+    {
+      env,
+      detached: true,
+      windowsHide: true,
+      stdio: ['pipe', log, log],
+    },
+  );
+  closeSync(log);
+
+  const exited = once(tether, 'exit');
+  const gone = new AbortController();
+  const failure = (what: string, cause: string): PrivsyncError =>
+    new PrivsyncError('CANNOT_START', `${name} ${what} (${cause}). See ${logFile}.`);
+  const failed = failureOf(
+    exited.then(() => {
+      gone.abort();
+      throw failure('has stopped', lastWords(logFile));
+    }),
+  );
+  const stop = async (): Promise<void> => {
+    tether.stdin?.destroy();
+    await exited;
+  };
+
+  const patience = setTimeout(() => gone.abort(), START_TIMEOUT_MS);
+  try {
+    await retryUntil(gone.signal, assertUp, { maxDelayMs: 200 });
+  } catch (error) {
+    const cause = tether.exitCode === null ? describeError(error) : lastWords(logFile);
+    await stop();
+    throw failure('did not start', cause);
+  } finally {
+    clearTimeout(patience);
+  }
+  return { pid: tether.pid as number, failed, stop };
+}

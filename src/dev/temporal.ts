@@ -1,0 +1,49 @@
+import { join } from 'node:path';
+import { callTemporal, createTemporalClient } from '../temporal/client';
+import { LOOPBACK } from './ports';
+import { type ServerProcess, startServer } from './server-process';
+import { findTemporalCli } from './temporal-cli';
+
+export interface TemporalOptions {
+  port: number;
+  /** Without one there is no UI. */
+  uiPort?: number;
+  /** Keeps nothing on disk, which is quicker. */
+  inMemory?: boolean;
+}
+
+/** The environment, less the settings that are meant for some other Temporal server. */
+export function withoutTemporalSettings(): NodeJS.ProcessEnv {
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('TEMPORAL_')));
+}
+
+/** Starts Temporal's development server on loopback, with its data and log under `folder`. */
+export async function startTemporal(
+  folder: string,
+  options: TemporalOptions,
+): Promise<ServerProcess & { address: string }> {
+  const { port, uiPort, inMemory } = options;
+  const address = `${LOOPBACK}:${port}`;
+  const command = await findTemporalCli();
+  const args = [
+    ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port)],
+    ...(uiPort ? ['--ui-port', String(uiPort), '--ui-disable-news-fetch'] : ['--headless']),
+    // Without its write-ahead log SQLite is far slower.
+    ...(inMemory ? [] : ['--db-filename', join(folder, 'temporal.db'), '--sqlite-pragma', 'journal_mode=WAL']),
+  ];
+  const probe = createTemporalClient({ connectionOptions: { address } });
+  try {
+    const server = await startServer({
+      name: 'Temporal',
+      command,
+      args,
+      options: { env: withoutTemporalSettings() },
+      signal: 'SIGINT',
+      logFile: join(folder, 'temporal.log'),
+      assertUp: () => callTemporal(probe, () => probe.workflow.count(), 2000),
+    });
+    return { ...server, address };
+  } finally {
+    await probe.connection.close();
+  }
+}

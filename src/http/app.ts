@@ -1,0 +1,60 @@
+import { fastify } from 'fastify';
+import { validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
+import { describeError, PrivsyncError } from '../model/errors';
+import type { Logger } from '../observability/log';
+import { sendProblem, toPrivsyncError } from './problems';
+import type { Api } from './types';
+
+/** What every process's HTTP server has in common: validation by zod, and errors as problem documents. */
+export function createApp(log: Logger): Api {
+  const app = fastify({
+    // An id has up to 200 characters, and an authority any number. Node's limit on headers still applies.
+    routerOptions: { maxParamLength: 16_384 },
+    // `__proto__` is an ordinary name here, and no body is ever merged into another object.
+    onProtoPoisoning: 'ignore',
+    onConstructorPoisoning: 'ignore',
+    requestTimeout: 300_000,
+    return503OnClosing: false,
+    frameworkErrors: (error, _request, reply) => sendProblem(reply, toPrivsyncError(error)),
+  }).withTypeProvider<ZodTypeProvider>();
+
+  app.setValidatorCompiler(validatorCompiler);
+  // Response schemas describe, and the compiler holds the handlers to them. Checking each answer again is slow.
+  app.setSerializerCompiler(() => (data) => JSON.stringify(data));
+
+  app.setErrorHandler((thrown, request, reply) => {
+    const error = toPrivsyncError(thrown);
+    const route = `${request.method} ${request.routeOptions.url}`;
+    if (error.code === 'INTERNAL_ERROR') log.error({ route, error: thrown }, 'request failed');
+    else if (error.code.endsWith('_UNAVAILABLE')) log.warn({ route, error }, 'request failed');
+    sendProblem(reply, error);
+  });
+  app.setNotFoundHandler((_request, reply) => {
+    sendProblem(reply, new PrivsyncError('NOT_FOUND', 'There is no such route. /docs lists them.'));
+  });
+
+  // While the server drains, a connection that is kept alive would hold it open.
+  let isClosing = false;
+  app.addHook('preClose', async () => {
+    isClosing = true;
+  });
+  app.addHook('onResponse', (_request, _reply, done) => {
+    if (isClosing) app.server.closeIdleConnections();
+    done();
+  });
+  return app;
+}
+
+/** Gives the URL that the server listens at. */
+export async function listen(app: Api, host: string, port: number): Promise<string> {
+  await app.ready();
+  try {
+    return await app.listen({ host, port });
+  } catch (error) {
+    const isTaken = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
+    const cause = isTaken
+      ? `Port ${port} is in use`
+      : `Cannot listen on ${host}, port ${port} (${describeError(error)})`;
+    throw new PrivsyncError('CANNOT_START', `${cause}. Choose another with --port.`);
+  }
+}

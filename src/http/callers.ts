@@ -1,0 +1,65 @@
+import { hash, timingSafeEqual } from 'node:crypto';
+import type { IncomingHttpHeaders } from 'node:http';
+import { z } from 'zod';
+import { PrivsyncError } from '../model/errors';
+import { type Access, resolveAccess, type Subject } from '../privileges/access';
+import type { Context } from '../roles/context';
+import type { CallerSettings } from '../settings/callers';
+import type { Directory } from '../store/directory';
+import { createJwtVerifier } from './jwt';
+import { invalidRequest } from './problems';
+import { optionalId } from './schemas/common';
+import type { Caller } from './types';
+
+const contextHeader = z.object({ tenantId: optionalId });
+
+export function isOpen({ operatorToken, jwt }: CallerSettings): boolean {
+  return !operatorToken && !jwt;
+}
+
+/** Digests have one length, so the comparison takes the same time for any token. */
+function isSameSecret(given: string, secret: string): boolean {
+  return timingSafeEqual(hash('sha256', given, 'buffer'), hash('sha256', secret, 'buffer'));
+}
+
+/** The tenant that the request names, if it names one. */
+function readNamedTenant(header: string | string[] | undefined): string | null {
+  if (header === undefined) return null;
+  try {
+    // Node gives a header's bytes as Latin-1.
+    return contextHeader.parse(JSON.parse(Buffer.from(String(header), 'latin1').toString())).tenantId || null;
+  } catch {
+    throw invalidRequest([{ field: 'X-Context-Request', message: 'Must be JSON such as {"tenantId": "acme"}' }]);
+  }
+}
+
+export function callerOf(access: Access | null, headers: IncomingHttpHeaders): Caller {
+  const named = readNamedTenant(headers['x-context-request']);
+  const own = access?.subject.user?.tenantId;
+  if (own && named && named !== own)
+    throw new PrivsyncError('FORBIDDEN', "You may act only in your own tenant's context.");
+  const context: Context = { tenantId: own ?? named };
+  return { access, context };
+}
+
+/** What a caller may do comes from the store and not from their token, so a revocation applies at once. */
+export function activeAccess(subject: Subject | undefined): Access {
+  const access = subject && resolveAccess(subject);
+  if (access?.status === 'active') return access;
+  throw new PrivsyncError('FORBIDDEN', 'The token names no active user.');
+}
+
+/** The authenticator gives the access of the calling user, or null for the operator. */
+export function createAuthenticator(
+  { operatorToken, jwt }: CallerSettings,
+  directory: Directory,
+): (headers: IncomingHttpHeaders) => Promise<Access | null> {
+  const verifyJwt = jwt && createJwtVerifier(jwt);
+  return async ({ authorization = '' }) => {
+    const token = /^bearer +(\S+)$/i.exec(authorization)?.[1];
+    if (!token) throw new PrivsyncError('UNAUTHENTICATED', 'Send a token, as Authorization: Bearer TOKEN.');
+    if (operatorToken && isSameSecret(token, operatorToken)) return null;
+    if (!verifyJwt) throw new PrivsyncError('UNAUTHENTICATED', 'The token is not valid.');
+    return activeAccess(await directory.subject(await verifyJwt(token)));
+  };
+}

@@ -1,0 +1,19 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { isIPv4 } from 'node:net';
+import { PrivsyncError } from '../model/errors';
+
+export function isLoopback(host: string): boolean {
+  return ['localhost', '::1', '[::1]'].includes(host.toLowerCase()) || (isIPv4(host) && host.startsWith('127.'));
+}
+
+/**
+ * With no authentication, a web page in the operator's browser must not be able to call. It gives itself away by its
+ * `Origin` or, if it has pointed its own name at this machine, by that name in `Host`.
+ */
+export function assertLocalRequest({ host = '', origin }: IncomingHttpHeaders): void {
+  if (isLoopback(host.replace(/:\d+$/, '')) && (origin === undefined || origin === `http://${host}`)) return;
+  throw new PrivsyncError(
+    'FORBIDDEN',
+    'With no authentication set up, only requests to a loopback name, and from no other origin, are served.',
+  );
+}

@@ -1,0 +1,66 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import type { Decoded, Decoder } from '../messages/decode';
+import { MIB } from '../messages/limits';
+import { readFrames } from '../messages/read-frames';
+import { SEQUENCE_TYPE, splitSequence } from '../messages/sequence';
+import type { Frame } from '../messages/splitter';
+import { unpackWithin } from '../messages/unpack';
+import type { Change } from '../model/change';
+import { PrivsyncError } from '../model/errors';
+import type { Metrics } from '../observability/metrics';
+import type { Api } from './types';
+
+const MAX_BODY_BYTES = 32 * MIB;
+const MAX_MESSAGES = 10_000;
+
+const tooLarge = (): PrivsyncError =>
+  new PrivsyncError(
+    'REQUEST_TOO_LARGE',
+    `A request takes at most ${MAX_BODY_BYTES / MIB} MiB and ${MAX_MESSAGES} messages. Send them in pieces, or import them.`,
+  );
+
+export const messagesBody = z
+  .any()
+  .describe('One message, an array, or JSON Lines. It may be gzipped.')
+  .meta({
+    examples: [{ _class: 'AdminUser', _operationType: 'UPDATE', _timestamp: '2026-03-01T09:30:00Z', id: 'u1' }],
+  });
+
+/** Routes in this scope get their body as bytes, whatever its type claims, since the decoder must see every digit. */
+export function takeBodiesAsBytes(scope: Api): void {
+  scope.removeAllContentTypeParsers();
+  scope.addContentTypeParser('*', { parseAs: 'buffer', bodyLimit: MAX_BODY_BYTES }, (_request, body, done) =>
+    done(null, body),
+  );
+}
+
+/** Each message of the body, decoded, with the line that it starts on. */
+export async function decodeBody(
+  request: FastifyRequest,
+  decode: Decoder,
+  metrics: Metrics,
+): Promise<(Decoded & { line: number })[]> {
+  const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
+  const source: AsyncIterable<Frame[]> | Iterable<Frame[]> = request.headers['content-type']?.startsWith(SEQUENCE_TYPE)
+    ? splitSequence(body)
+    : readFrames(unpackWithin(body, MAX_BODY_BYTES, tooLarge));
+
+  const decoded: (Decoded & { line: number })[] = [];
+  for await (const frames of source) {
+    if (decoded.length + frames.length > MAX_MESSAGES) throw tooLarge();
+    for (const frame of frames) {
+      const result: Decoded = 'error' in frame ? { status: 'rejected', error: frame.error } : decode(frame.bytes);
+      metrics.countUnapplied(result);
+      decoded.push(Object.assign(result, { line: frame.line }));
+    }
+    // A large body must not hold up the reads that share this process.
+    await nextTurn();
+  }
+  return decoded;
+}
+
+export function acceptedIn(decoded: readonly Decoded[]): Change[] {
+  return decoded.filter((each) => each.status === 'accepted').map(({ change }) => change);
+}

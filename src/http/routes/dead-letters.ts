@@ -1,0 +1,75 @@
+import { z } from 'zod';
+import { deadLetterNotFound, retryDeadLetter } from '../../intake/dead-letters';
+import { toResult } from '../../intake/result';
+import type { Resources } from '../../resources';
+import { deleteDeadLetter, listDeadLetters, readDeadLetter } from '../../store/dead-letters';
+import { closePage, openPage } from '../../store/page';
+import { noContent, pageOfItems, pageQuery, rejection, sendResult } from '../schemas/common';
+import type { Api } from '../types';
+
+const config = { access: 'operator' } as const;
+const tags = ['dead letters'];
+const params = z.object({ id: z.string().regex(/^[!-~]+$/, 'Must be an id from the list of dead letters') });
+
+const deadLetter = z.object({
+  id: z.string(),
+  origin: z.string(),
+  receivedAt: z.string(),
+  cause: rejection,
+  size: z.number(),
+  preview: z.string(),
+});
+
+export function deadLetterRoutes(app: Api, resources: Resources): void {
+  const { db, log } = resources;
+
+  app.get(
+    '/v1/dead-letters',
+    {
+      config,
+      schema: {
+        tags,
+        summary: 'List dead letters',
+        querystring: pageQuery,
+        response: { 200: pageOfItems(deadLetter) },
+      },
+    },
+    async ({ query }) => {
+      const { after, limit } = openPage(query);
+      return closePage(await listDeadLetters(db, after, limit + 1), limit, ({ id }) => id);
+    },
+  );
+
+  app.get(
+    '/v1/dead-letters/:id/message',
+    { config, schema: { tags, summary: "A dead letter's bytes", params } },
+    async ({ params: { id } }, reply) => {
+      const { bytes } = (await readDeadLetter(db, id)) ?? deadLetterNotFound(id);
+      return reply.type('application/octet-stream').header('x-content-type-options', 'nosniff').send(bytes);
+    },
+  );
+
+  app.post(
+    '/v1/dead-letters/:id/retry',
+    {
+      config,
+      schema: {
+        tags,
+        summary: "Read a dead letter under this server's settings",
+        params,
+        response: { 200: sendResult },
+      },
+    },
+    async ({ params: { id } }) => toResult(await retryDeadLetter(resources, id)),
+  );
+
+  app.delete(
+    '/v1/dead-letters/:id',
+    { config, schema: { tags, summary: 'Discard a dead letter', params, response: { 204: noContent } } },
+    async ({ params: { id } }, reply) => {
+      if (!(await deleteDeadLetter(db, id))) deadLetterNotFound(id);
+      log.info({ deadLetter: id }, 'dead letter discarded');
+      return reply.code(204).send();
+    },
+  );
+}

@@ -1,0 +1,21 @@
+import { z } from 'zod';
+import type { Resources } from '../../resources';
+import type { Api } from '../types';
+
+const OK = { status: 'ok' } as const;
+const response = { 200: z.object({ status: z.literal('ok') }) };
+const config = { access: 'anyone' } as const;
+const tags = ['health'];
+
+export function healthRoutes(app: Api, { metrics, readiness }: Resources): void {
+  app.get('/healthz', { config, schema: { tags, summary: 'The process runs', response } }, async () => OK);
+
+  app.get('/readyz', { config, schema: { tags, summary: 'All that it needs is up', response } }, async () => {
+    await Promise.all(readiness.map((assertReady) => assertReady()));
+    return OK;
+  });
+
+  app.get('/metrics', { config, schema: { tags, summary: 'Prometheus metrics' } }, async (_request, reply) =>
+    reply.type(metrics.registry.contentType).send(await metrics.registry.metrics()),
+  );
+}

@@ -1,0 +1,69 @@
+import type { Permission, Role } from '../../model/entities';
+import { PrivsyncError } from '../../model/errors';
+import { compareText } from '../../model/order';
+import { type Catalog, derived, type Entries, liveEntities } from '../../privileges/catalog';
+import { ancestryByRole, type RoleAncestry } from '../../privileges/hydration';
+import type { Resources } from '../../resources';
+import { isVisibleFromContext } from '../../roles/context';
+import { findRole, noSuchRole } from '../../roles/validate';
+import { type Page, type PageRequest, pageOf } from '../../store/page';
+import * as answers from '../schemas/answers';
+import { idParams, pageOfItems, pageQuery } from '../schemas/common';
+import type { Api, Caller } from '../types';
+
+const config = { access: { authority: 'READ_ADMIN_ROLE' } };
+const tags = ['roles'];
+
+const sortedById = derived((entries: Entries<Role | Permission>) =>
+  liveEntities(entries).sort((a, b) => compareText(a.id, b.id)),
+);
+
+function listVisible<T extends Role | Permission>(
+  entries: Entries<T>,
+  { context }: Caller,
+  page: PageRequest,
+): Page<T> {
+  const visible = sortedById(entries).filter((entity) => isVisibleFromContext(entity, context));
+  return pageOf(visible as T[], page, ({ id }) => id);
+}
+
+function visibleRole(catalog: Catalog, id: string, { context }: Caller): Role {
+  const role = findRole(catalog, id, context);
+  if (!role) throw new PrivsyncError('ROLE_NOT_FOUND', noSuchRole(id));
+  return role;
+}
+
+export function roleReadRoutes(app: Api, { directory }: Resources): void {
+  const list = { tags, querystring: pageQuery };
+  const one = { tags, params: idParams };
+
+  app.get(
+    '/v1/roles',
+    { config, schema: { ...list, summary: 'List roles', response: { 200: pageOfItems(answers.role) } } },
+    async ({ caller, query }) => listVisible((await directory.catalog()).role, caller, query),
+  );
+
+  app.get(
+    '/v1/permissions',
+    { config, schema: { ...list, summary: 'List permissions', response: { 200: pageOfItems(answers.permission) } } },
+    async ({ caller, query }) => listVisible((await directory.catalog()).permission, caller, query),
+  );
+
+  app.get(
+    '/v1/roles/:id',
+    { config, schema: { ...one, summary: 'One role', response: { 200: answers.role } } },
+    async ({ caller, params }) => visibleRole(await directory.catalog(), params.id, caller),
+  );
+
+  app.get(
+    '/v1/roles/:id/ancestry',
+    {
+      config,
+      schema: { ...one, summary: 'A role and its ancestors, nearest first', response: { 200: answers.ancestry } },
+    },
+    async ({ caller, params }) => {
+      const catalog = await directory.catalog();
+      return ancestryByRole(catalog, [visibleRole(catalog, params.id, caller).id])[0] as RoleAncestry;
+    },
+  );
+}

@@ -1,0 +1,127 @@
+import { randomUUID } from 'node:crypto';
+import type { FastifyRequest } from 'fastify';
+import { z } from 'zod';
+import { MAX_MESSAGE_BYTES, MAX_REFERENCES } from '../../messages/limits';
+import { formatKey, type Role, type User } from '../../model/entities';
+import type { Catalog } from '../../privileges/catalog';
+import { allowedAuthorities } from '../../privileges/check';
+import type { Resources } from '../../resources';
+import { retryUntil } from '../../retry';
+import type { Author, RoleOperation } from '../../roles/request';
+import type { Queryable } from '../../store/database';
+import { readSubject } from '../../store/directory';
+import { writeRole } from '../../store/write-role';
+import { wakeWaiters } from '../../temporal/wake';
+import { assertMay } from '../access';
+import { activeAccess, callerOf } from '../callers';
+import { invalidRequest } from '../problems';
+import * as answers from '../schemas/answers';
+import { flag, idParams, noContent, optionalId } from '../schemas/common';
+import type { Api } from '../types';
+
+// Strict, because a role is replaced whole: a misspelt `permissionIds` would empty it, and `dryRun` write it.
+const body = z.strictObject({
+  id: optionalId,
+  name: z.string().max(1000).nullish(),
+  tenantId: optionalId,
+  parentRoleId: optionalId,
+  permissionIds: z
+    .array(z.string())
+    .max(MAX_REFERENCES - 1)
+    .nullish(),
+});
+const common = { tags: ['roles'], querystring: z.strictObject({ dryRun: flag.default(false) }) };
+
+// Half a message's limit, so that whatever is written here can be exported and imported again.
+const bodyLimit = MAX_MESSAGE_BYTES / 2;
+
+const WAKE_PATIENCE_MS = 600_000;
+
+/** Judges the caller again inside the write, where no role can change, so that a revocation cannot be raced. */
+async function identify(request: FastifyRequest, tx: Queryable, catalog: Catalog): Promise<Author> {
+  const { caller, headers, routeOptions } = request;
+  if (!caller.access) return { writer: 'operator', context: caller.context };
+  const access = activeAccess(await readSubject(tx, catalog, caller.access.subject.userId));
+  assertMay(access, routeOptions.config.access ?? 'operator');
+  const writer = { ...(access.subject.user as User), authorities: allowedAuthorities(access) };
+  return { writer, context: callerOf(access, headers).context };
+}
+
+export function roleWriteRoutes(app: Api, resources: Resources): void {
+  const closing = new AbortController();
+  const waking = new Set<Promise<unknown>>();
+  app.addHook('onClose', async () => {
+    closing.abort();
+    await Promise.all(waking);
+  });
+
+  /** The role is in force already, so the caller does not wait for this. If it fails, the waiters' own retry is left. */
+  function wakeInBackground({ id }: Role): void {
+    const key = formatKey({ kind: 'role', id });
+    const signal = AbortSignal.any([closing.signal, AbortSignal.timeout(WAKE_PATIENCE_MS)]);
+    const wake = retryUntil(signal, () => wakeWaiters(resources, [key]))
+      .catch((error: unknown) => resources.log.warn({ entity: key, error }, 'waiting workflows were not woken'))
+      .finally(() => waking.delete(wake));
+    waking.add(wake);
+  }
+
+  async function write(request: FastifyRequest, operation: RoleOperation, options: { dryRun: boolean }): Promise<Role> {
+    const role = await writeRole(
+      resources.directory,
+      async (tx, catalog) => ({ ...operation, ...(await identify(request, tx, catalog)) }),
+      options,
+    );
+    if (options.dryRun) return role;
+    const by = request.caller.access ? `user:${request.caller.access.subject.userId}` : 'operator';
+    resources.log.info({ entity: `role:${role.id}`, operation: operation.operation, by }, 'role written');
+    wakeInBackground(role);
+    return role;
+  }
+
+  app.post(
+    '/v1/roles',
+    {
+      bodyLimit,
+      config: { access: { authority: 'CREATE_ADMIN_ROLE' } },
+      schema: { ...common, summary: 'Create a role', body, response: { 201: answers.role } },
+    },
+    async (request, reply) => {
+      const role = await write(
+        request,
+        { operation: 'create', role: request.body, newId: randomUUID() },
+        request.query,
+      );
+      return reply
+        .code(201)
+        .header('location', `/v1/roles/${encodeURIComponent(role.id)}`)
+        .send(role);
+    },
+  );
+
+  app.put(
+    '/v1/roles/:id',
+    {
+      bodyLimit,
+      config: { access: { authority: 'UPDATE_ADMIN_ROLE' } },
+      schema: { ...common, summary: 'Replace a role', params: idParams, body, response: { 200: answers.role } },
+    },
+    async (request) => {
+      const { params, body: role } = request;
+      if (role.id && role.id !== params.id)
+        throw invalidRequest([{ field: 'id', message: 'Must be the id in the path' }]);
+      return write(request, { operation: 'update', id: params.id, role }, request.query);
+    },
+  );
+
+  app.delete(
+    '/v1/roles/:id',
+    {
+      config: { access: { authority: 'DELETE_ADMIN_ROLE' } },
+      schema: { ...common, summary: 'Archive a role', params: idParams, response: { 204: noContent } },
+    },
+    async (request, reply) => {
+      await write(request, { operation: 'delete', id: request.params.id }, request.query);
+      return reply.code(204).send();
+    },
+  );
+}

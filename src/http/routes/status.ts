@@ -1,0 +1,40 @@
+import { z } from 'zod';
+import { KINDS } from '../../model/entities';
+import { brokenRoles } from '../../privileges/hydration';
+import type { Resources } from '../../resources';
+import { countDeadLetters, countEntities, listUnresolved } from '../../store/status';
+import { entityKey, problem } from '../schemas/common';
+import type { Api } from '../types';
+
+const status = z.object({
+  entities: z.record(z.string(), z.object({ live: z.number(), archived: z.number() })),
+  unresolvedReferences: z.array(entityKey.extend({ waiting: z.number().describe('How many entities name it') })),
+  brokenRoles: z.array(z.object({ roleId: z.string(), problem })),
+  deadLetters: z.number(),
+});
+
+export type Status = z.output<typeof status>;
+
+export function statusRoutes(app: Api, { directory }: Resources): void {
+  app.get(
+    '/v1/status',
+    {
+      config: { access: 'operator' },
+      schema: { tags: ['health'], summary: 'The state of the store', response: { 200: status } },
+    },
+    () =>
+      directory.snapshot(async (tx, catalog) => {
+        const counts = await countEntities(tx);
+        const entities = KINDS.map((kind) => {
+          const { live = 0, archived = 0 } = counts.find((count) => count.kind === kind) ?? {};
+          return [kind, { live, archived }];
+        });
+        return {
+          entities: Object.fromEntries(entities),
+          unresolvedReferences: await listUnresolved(tx),
+          brokenRoles: brokenRoles(catalog),
+          deadLetters: await countDeadLetters(tx),
+        };
+      }),
+  );
+}

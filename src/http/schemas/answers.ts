@@ -1,0 +1,65 @@
+import { z } from 'zod';
+import { problem } from './common';
+
+const text = z.string().nullable();
+const ids = z.array(z.string());
+const targets = z.record(z.string(), ids);
+const reach = targets.nullable().describe('Targets by type. Null means everywhere.');
+const status = z.enum(['active', 'locked', 'inactive', 'archived']);
+const restricted = { restrictionType: z.string(), restrictionTargets: ids };
+
+export const role = z.object({ id: z.string(), tenantId: text, name: text, parentRoleId: text, permissionIds: ids });
+export const permission = z.object({ id: z.string(), tenantId: text, name: z.string() });
+export const ancestry = z.object({ roleId: z.string(), roles: z.array(role), problem: problem.nullable() });
+export const holder = z.object({ userId: z.string(), tenantId: text, targets: reach });
+
+export const user = z
+  .object({
+    tenantId: text,
+    name: text,
+    username: text,
+    email: text,
+    phone: text,
+    active: z.boolean(),
+    locked: z.boolean(),
+    expired: z.boolean(),
+    tenantAccess: z.boolean(),
+    applicationAccess: z.boolean(),
+    applicationIds: ids,
+    roleIds: ids,
+    permissionIds: ids,
+    restrictions: z.array(z.object({ type: z.string(), targets: ids })),
+    restrictedRoles: z.array(z.object({ roleId: z.string(), ...restricted })),
+    restrictedPermissions: z.array(z.object({ permissionId: z.string(), ...restricted })),
+    accountRoles: z.array(z.object({ accountId: z.string(), roleId: z.string() })),
+  })
+  .partial()
+  .extend({ id: z.string(), version: z.string(), archived: z.boolean() })
+  .describe('An archived user has only an id and a version.');
+
+const answer = z.object({ userId: z.string(), serverId: text, accountId: text, status, problems: z.array(problem) });
+
+export const summary = answer.extend({
+  tenantId: text,
+  authorities: ids,
+  restrictions: targets,
+  restrictedAuthorities: z.record(z.string(), targets).describe('An authority with no entry here holds everywhere.'),
+});
+
+export const explanation = answer.extend({
+  authority: z.string(),
+  scope: z.array(z.object({ type: z.string(), target: z.string() })).readonly(),
+  allowed: z.boolean(),
+  targets: reach,
+  paths: z.array(
+    z.object({
+      source: z.enum(['direct', 'role', 'restricted', 'account', 'serverDefault']),
+      sourceId: text,
+      roles: z.array(z.object({ id: z.string(), name: text })),
+      permission: z.object({ id: z.string(), name: z.string() }),
+      targets: reach,
+      applies: z.boolean(),
+    }),
+  ),
+  denial: z.object({ reason: z.enum(['STATUS', 'SCOPE', 'PROBLEM', 'NOT_GRANTED']), message: z.string() }).nullable(),
+});

@@ -1,0 +1,40 @@
+import { z } from 'zod';
+
+const MAX_EVALUATIONS = 1000;
+
+/** Taken as it came. A record schema would copy it, and lose a key named `__proto__`. */
+const anyObject = z
+  .unknown()
+  .refine((value) => value === null || (typeof value === 'object' && !Array.isArray(value)), 'Must be an object')
+  .meta({ type: 'object' })
+  .optional();
+
+const subject = z.object({ type: z.string(), id: z.string() });
+const action = z.object({ name: z.string() });
+const resource = z.object({ type: z.string(), id: z.string(), properties: anyObject });
+const page = z.object({ token: z.string().nullish(), limit: z.int().min(0).nullish() }).nullish();
+
+export const evaluation = z.object({ subject, action, resource, context: anyObject });
+export type Evaluation = z.output<typeof evaluation>;
+
+/** The keys are defaults, and are checked once each item has replaced those that it gives. */
+export const evaluations = z.object({
+  subject: anyObject,
+  action: anyObject,
+  resource: anyObject,
+  context: anyObject,
+  evaluations: z.array(z.unknown()).max(MAX_EVALUATIONS).nullish(),
+  options: z
+    .object({ evaluations_semantic: z.enum(['execute_all', 'deny_on_first_deny', 'permit_on_first_permit']).nullish() })
+    .nullish(),
+});
+
+export const subjectSearch = evaluation.extend({ subject: subject.omit({ id: true }), page });
+export const actionSearch = evaluation.omit({ action: true }).extend({ page });
+
+export const decision = z.object({ decision: z.boolean(), context: z.object({ reason: z.string() }).optional() });
+export const decisions = z.union([z.object({ evaluations: z.array(decision) }), decision]);
+
+const nextPage = z.object({ next_token: z.string() });
+export const subjects = z.object({ results: z.array(subject), page: nextPage });
+export const actions = z.object({ results: z.array(action), page: nextPage });

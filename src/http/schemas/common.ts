@@ -1,0 +1,59 @@
+import { z } from 'zod';
+import { KINDS } from '../../model/entities';
+import { isStorable, isTooLongForId, MAX_ID_LENGTH } from '../../model/text';
+import type { Scope } from '../../privileges/reach';
+import { MAX_PAGE_SIZE } from '../../store/page';
+
+export const optionalId = z
+  .string()
+  .trim()
+  .refine(isStorable, 'Must not hold NUL or a lone surrogate')
+  .refine((id) => !isTooLongForId(id), `Must have at most ${MAX_ID_LENGTH} characters`)
+  .nullish();
+
+/** In a query. A bare `?strict` is true. */
+export const flag = z.stringbool({ truthy: ['true', '1', ''], falsy: ['false', '0'] });
+
+const scopePair = z.string().regex(/^[^=]+=./s, 'Must be TYPE=TARGET');
+
+export const scopeQuery = z
+  .preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(scopePair))
+  .transform(
+    (pairs): Scope =>
+      pairs.map((pair) => ({ type: pair.slice(0, pair.indexOf('=')), target: pair.slice(pair.indexOf('=') + 1) })),
+  )
+  .describe('TYPE=TARGET. May be repeated.')
+  .optional();
+
+export const pageQuery = z.strictObject({
+  limit: z.coerce.number().int().min(1).max(MAX_PAGE_SIZE).optional(),
+  cursor: z.string().optional(),
+});
+
+export function pageOfItems<Item extends z.ZodType>(
+  item: Item,
+): z.ZodObject<{ items: z.ZodArray<Item>; nextCursor: z.ZodNullable<z.ZodString> }> {
+  return z.object({ items: z.array(item), nextCursor: z.string().nullable() });
+}
+
+export const idParams = z.object({ id: z.string() });
+export const noContent = z.undefined().describe('Done');
+export const entityKey = z.object({ kind: z.enum(KINDS), id: z.string() });
+export const problem = entityKey.extend({ code: z.string(), message: z.string() });
+export const rejection = z.object({ code: z.string(), field: z.string().nullable(), message: z.string() });
+
+export const sendResult = z.object({
+  status: z.enum(['accepted', 'ignored', 'rejected']),
+  workflowId: z.string().optional(),
+  error: rejection.optional(),
+});
+
+export const problemDocument = z.object({
+  type: z.string(),
+  title: z.string(),
+  status: z.number(),
+  code: z.string(),
+  detail: z.string(),
+  errors: z.array(rejection).optional(),
+  problems: z.array(problem).optional(),
+});

@@ -1,0 +1,53 @@
+import { collectDefaultMetrics } from 'prom-client';
+import { createLogger } from '../observability/log';
+import { openResources, type Resources } from '../resources';
+import { invalidSetting } from '../settings/parse';
+import { readSettings } from '../settings/settings';
+import { startConsumers } from './consumer';
+import { migrateAll } from './migrate';
+import { type Address, startApi, startHealthServer } from './servers';
+import { type Add, runUntilStopped } from './service';
+
+function open(): Resources {
+  const settings = readSettings(process.env);
+  return openResources(settings, createLogger(settings.logLevel));
+}
+
+function run(start: (resources: Resources, add: Add) => Promise<unknown>): Promise<void> {
+  return runUntilStopped(async (add) => {
+    const resources = open();
+    add({ stop: resources.close });
+    collectDefaultMetrics({ register: resources.metrics.registry });
+    await start(resources, add);
+  });
+}
+
+export function runApi(address: Address): Promise<void> {
+  return run(async (resources, add) => add(await startApi(resources, address)));
+}
+
+export function runWorker(address: Address): Promise<void> {
+  return run(async (resources, add) => {
+    const { startWorker } = await import('./worker.js');
+    add(startWorker(resources));
+    add(await startHealthServer(resources, address));
+  });
+}
+
+export function runConsumer(address: Address): Promise<void> {
+  return run(async (resources, add) => {
+    const consumers = await startConsumers(resources);
+    if (consumers.length === 0) invalidSetting('There is no broker to consume from. Set KAFKA_BROKERS or AMQP_URL.');
+    consumers.forEach(add);
+    add(await startHealthServer(resources, address));
+  });
+}
+
+export async function runMigrate(): Promise<void> {
+  const resources = open();
+  try {
+    console.log([...(await migrateAll(resources)), 'The database and the namespace are up to date.'].join('\n'));
+  } finally {
+    await resources.close();
+  }
+}

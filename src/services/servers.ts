@@ -1,0 +1,49 @@
+import { createApi } from '../http/api';
+import { createApp, listen } from '../http/app';
+import { isOpen } from '../http/callers';
+import { isLoopback } from '../http/loopback';
+import { healthRoutes } from '../http/routes/health';
+import type { Api } from '../http/types';
+import { PrivsyncError } from '../model/errors';
+import type { Resources } from '../resources';
+import type { Service } from './service';
+
+export interface Address {
+  host: string;
+  port: number;
+}
+
+export type Server = Service & { url: string };
+
+const DRAIN_TIMEOUT_MS = 15_000;
+
+async function serve({ log }: Resources, app: Api, { host, port }: Address): Promise<Server> {
+  const url = await listen(app, host, port);
+  log.info({ url }, 'listening');
+  return {
+    url,
+    async stop() {
+      const impatience = setTimeout(() => app.server.closeAllConnections(), DRAIN_TIMEOUT_MS);
+      await app.close();
+      clearTimeout(impatience);
+    },
+  };
+}
+
+export async function startApi(resources: Resources, address: Address): Promise<Server> {
+  if (isOpen(resources.settings.callers) && !isLoopback(address.host)) {
+    throw new PrivsyncError(
+      'CANNOT_START',
+      `With no authentication the API listens on loopback only, not on ${address.host}. ` +
+        'Set PRIVSYNC_API_TOKEN or PRIVSYNC_JWKS_URL.',
+    );
+  }
+  return serve(resources, await createApi(resources), address);
+}
+
+/** Health and metrics alone, for a worker or a consumer. */
+export function startHealthServer(resources: Resources, address: Address): Promise<Server> {
+  const app = createApp(resources.log);
+  healthRoutes(app, resources);
+  return serve(resources, app, address);
+}

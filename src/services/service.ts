@@ -1,0 +1,40 @@
+/** A part of a process that runs until it is stopped. */
+export interface Service {
+  /** Rejects if the service fails by itself. */
+  failed?: Promise<never>;
+  /** Finishes the work in hand, and takes no more. */
+  stop(): Promise<void>;
+}
+
+/** For `failed`: passes on a failure, and never settles otherwise. */
+export function failureOf(running: Promise<unknown>): Promise<never> {
+  const failed = running.then(() => new Promise<never>(() => {}));
+  failed.catch(() => {});
+  return failed;
+}
+
+export type Add = <T extends Service>(service: T) => T;
+
+/**
+ * Runs the services that `start` adds until SIGINT or SIGTERM, or until one fails, and then stops them in reverse
+ * order. `start` should give up soon once `stopping` is aborted.
+ */
+export async function runUntilStopped(start: (add: Add, stopping: AbortSignal) => Promise<void>): Promise<void> {
+  const services: Service[] = [];
+  const stopping = new AbortController();
+  const stopped = new Promise((resolve) => stopping.signal.addEventListener('abort', resolve));
+  // These stay in place, because npm passes on a Ctrl-C that the process has had already.
+  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => stopping.abort());
+  try {
+    await start((service) => {
+      services.push(service);
+      stopping.signal.throwIfAborted();
+      return service;
+    }, stopping.signal);
+    await Promise.race([stopped, ...services.flatMap(({ failed }) => failed ?? [])]);
+  } catch (error) {
+    if (!stopping.signal.aborted) throw error;
+  } finally {
+    for (const service of services.reverse()) await service.stop();
+  }
+}
