@@ -41,6 +41,10 @@ export async function describeRoutes(app: Api): Promise<void> {
     scope.addHook('onRoute', (route) => {
       route.config = { ...route.config, access: 'anyone' };
     });
-    await scope.register(fastifySwaggerUi, { routePrefix: '/docs', staticCSP: true, theme: { title: 'privsync' } });
+    await scope.register(fastifySwaggerUi, {
+      routePrefix: '/docs',
+      staticCSP: "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'",
+      theme: { title: 'privsync' },
+    });
   });
 }

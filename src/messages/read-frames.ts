@@ -4,7 +4,7 @@ import { type Frame, Splitter } from './splitter';
 import type { Chunks } from './unpack';
 
 /** An endless line or a gzip bomb is given up after this much, since skipping it could take for ever. */
-const MAX_SKIPPED_BYTES = 128 * MIB;
+const MAX_SKIPPED_BYTES = 64 * MIB;
 
 /** Streams the messages of an unpacked file, a few at a time. Damage to the file is its last frame. */
 export async function* readFrames(source: Chunks): AsyncIterable<Frame[]> {

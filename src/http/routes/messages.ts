@@ -33,7 +33,8 @@ export function messageRoutes(app: Api, resources: Resources): void {
     },
     async (request, reply) => {
       const { wait } = request.query;
-      if (!(request.body as Buffer | undefined)?.length) throw new PrivsyncError('INVALID_REQUEST', 'The body is empty.');
+      if (!(request.body as Buffer | undefined)?.length)
+        throw new PrivsyncError('INVALID_REQUEST', 'The body is empty.');
       const decoded = await decodeBody(request, resources.decode, resources.metrics);
       const changes = acceptedIn(decoded);
       await handOver(resources, changes);

@@ -1,0 +1,27 @@
+const project = (name, testMatch, more = {}) => ({
+  displayName: name,
+  testMatch: testMatch.map((folder) => `<rootDir>/test/${folder}/**/*.test.ts`),
+  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
+  transformIgnorePatterns: ['/node_modules/', '/dist/'],
+  modulePathIgnorePatterns: ['<rootDir>/.privsync'],
+  setupFilesAfterEnv: ['<rootDir>/test/support/after-env.ts'],
+  ...more,
+});
+
+/** One PostgreSQL and one Temporal server serve a run. Each file has a database and a namespace of its own. */
+const withServers = {
+  globalSetup: '<rootDir>/test/support/global-setup.ts',
+  globalTeardown: '<rootDir>/test/support/global-teardown.ts',
+};
+
+module.exports = {
+  testTimeout: 180_000,
+  maxWorkers: 2,
+  projects: [
+    project('unit', ['messages', 'privileges', 'roles', 'settings']),
+    project('integration', ['store', 'workflows', 'http', 'cli', 'dev', 'library'], withServers),
+    project('brokers', ['brokers'], withServers),
+    project('faults', ['faults']),
+    project('package', ['package']),
+  ],
+};

@@ -1,0 +1,44 @@
+import { readSettings } from '../../src/settings/settings';
+
+const read = (env: object) => readSettings({ DATABASE_URL: 'postgres://localhost/db', ...env });
+const kafka = { KAFKA_BROKERS: 'a:1, b:2' };
+
+test("the defaults are Spring Cloud Stream's names, and an empty variable is unset", () => {
+  const { brokers, callers } = read({ ...kafka, PRIVSYNC_TOPIC: '', PRIVSYNC_API_TOKEN: '' });
+  expect(brokers).toEqual({ kafka: { brokers: ['a:1', 'b:2'], topic: 'persistence', group: 'privsync' } });
+  expect(callers).toEqual({});
+});
+
+test("Temporal's own variables are read, and an API key turns on TLS", () => {
+  const { temporal } = read({ TEMPORAL_ADDRESS: 'host:7233', TEMPORAL_NAMESPACE: 'ns', TEMPORAL_API_KEY: 'key' });
+  expect(temporal).toMatchObject({
+    namespace: 'ns',
+    connectionOptions: { address: 'host:7233', apiKey: 'key', tls: true },
+  });
+});
+
+test('other class names are pairs', () => {
+  expect(read({ PRIVSYNC_CLASSES: 'Employee=user, Team = role' }).decoder.classes).toEqual({
+    Employee: 'user',
+    Team: 'role',
+  });
+});
+
+test.each([
+  [{ DATABASE_URL: '' }, 'DATABASE_URL'],
+  [{ DATABASE_URL: 'mysql://root:hunter2@host' }, 'DATABASE_URL'],
+  [{ PRIVSYNC_LOG_LEVEL: 'loud' }, 'PRIVSYNC_LOG_LEVEL'],
+  [{ PRIVSYNC_SOURCE_ZONE: 'Mars/Olympus' }, 'PRIVSYNC_SOURCE_ZONE'],
+  [{ PRIVSYNC_CLASSES: 'Employee=person' }, 'PRIVSYNC_CLASSES'],
+  [{ PRIVSYNC_CATCH_UP_LAG: 'many' }, 'PRIVSYNC_CATCH_UP_LAG'],
+  [{ PRIVSYNC_API_TOKEN: 'hunter2' }, 'PRIVSYNC_API_TOKEN must have at least'],
+  [{ PRIVSYNC_JWKS_URL: 'https://auth.example.com/keys' }, 'PRIVSYNC_JWT_AUDIENCE'],
+  [{ KAFKA_BROKERS: 'kafka://host' }, 'KAFKA_BROKERS'],
+  [{ ...kafka, KAFKA_SASL_PASSWORD: 'hunter2' }, 'KAFKA_SASL_MECHANISM'],
+  [{ ...kafka, KAFKA_TLS_CA_FILE: 'no-such.pem' }, 'KAFKA_TLS_CA_FILE names a file that cannot be read'],
+  [{ ...kafka, KAFKA_TLS_CERT_FILE: __filename }, 'KAFKA_TLS_KEY_FILE'],
+  [{ AMQP_URL: 'amqp://guest:hunter2@host', AMQP_TLS_CA_FILE: __filename }, 'amqps://'],
+])('%j is refused by name, and no value is repeated', (env, named) => {
+  expect(() => read(env)).toThrow(named);
+  expect(() => read(env)).not.toThrow('hunter2');
+});

@@ -1,0 +1,67 @@
+import assert from 'node:assert';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { onCleanUp } from './cleanup';
+import { eventually } from './eventually';
+
+export const ROOT = join(__dirname, '../..');
+export const MAIN = join(ROOT, 'dist/src/cli/main.js');
+
+export type Env = Record<string, string | undefined>;
+
+/** The developer's own settings must not point a test at their servers. */
+const inherited = () =>
+  Object.fromEntries(
+    Object.entries(process.env).filter(
+      ([name]) => !/^(PRIVSYNC_(?!TEMPORAL_CLI)|TEMPORAL_|KAFKA_|AMQP_|DATABASE_URL)/.test(name),
+    ),
+  );
+
+export function launch(command: string, args: string[], env: Env = {}, options: object = {}) {
+  const child = spawn(command, args, { env: { ...inherited(), ...env }, ...options });
+  const output = { stdout: '', stderr: '' };
+  for (const stream of ['stdout', 'stderr'] as const) {
+    child[stream]?.setEncoding('utf8').on('data', (text) => {
+      output[stream] += text;
+    });
+  }
+  child.stdin.on('error', () => {});
+  const ended = once(child, 'close').then(([status]) => ({ status, ...output }));
+  const kill = (signal: NodeJS.Signals = 'SIGTERM') => {
+    child.kill(signal);
+    return ended;
+  };
+  onCleanUp(() => kill('SIGKILL'));
+  return { child, output, ended, kill };
+}
+
+/** Runs a command of the built product to its end. */
+export function privsync(args: string[], env: Env = {}, input: string | Buffer = '') {
+  const { child, ended } = launch(process.execPath, [MAIN, ...args], env);
+  child.stdin.end(input);
+  return ended;
+}
+
+/** Starts `worker`, `consume` or `serve`, and resolves once it listens and, unless told otherwise, is ready. */
+export async function startProcess(command: string, env: Env, { port = 0, ready = true } = {}) {
+  const running = launch(process.execPath, [MAIN, command, '--port', String(port)], env);
+  const logs = () =>
+    running.output.stdout
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => JSON.parse(line));
+  const url: string = await eventually(() => {
+    const listening = logs().find(({ msg }) => msg === 'listening');
+    assert(listening, `${command} is not listening: ${running.output.stderr}`);
+    return listening.url;
+  });
+  const readiness = () => fetch(`${url}/readyz`);
+  if (ready) {
+    await eventually(async () => {
+      const response = await readiness();
+      assert(response.ok, await response.text());
+    });
+  }
+  return { ...running, url, logs, readiness, metrics: async () => (await fetch(`${url}/metrics`)).text() };
+}

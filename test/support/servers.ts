@@ -1,0 +1,43 @@
+import { freePort } from '../../dist/src/dev/ports';
+import { startPostgres } from '../../dist/src/dev/postgres';
+import { startTemporal } from '../../dist/src/dev/temporal';
+import { onCleanUp, tempFolder } from './cleanup';
+
+export interface Servers {
+  postgresUrl: string;
+  temporalAddress: string;
+}
+
+/** A server that can be killed, and started again on the same ports and data. */
+export async function restartable<T extends { pid: number; stop(): Promise<void> }>(start: () => Promise<T>) {
+  let running = await start();
+  onCleanUp(() => running.stop());
+  return {
+    ...running,
+    stop: () => running.stop(),
+    async kill() {
+      process.kill(-running.pid, 'SIGKILL');
+      await running.stop();
+    },
+    async restart() {
+      running = await start();
+    },
+  };
+}
+
+/** PostgreSQL and Temporal. Only `durable` ones keep their data through a crash; the others are quicker. */
+export async function startServers({ durablePostgres = false, durableTemporal = false } = {}) {
+  const folder = tempFolder();
+  const [dbPort, port] = [await freePort(), await freePort()];
+  const settings = ['max_connections=300', ...(durablePostgres ? [] : ['fsync=off'])];
+  const [postgres, temporal] = await Promise.all([
+    restartable(() => startPostgres(folder, dbPort, settings)),
+    restartable(() => startTemporal(folder, { port, inMemory: !durableTemporal })),
+  ]);
+  return { postgres, temporal, postgresUrl: postgres.url, temporalAddress: temporal.address };
+}
+
+/** The servers that the global set-up started. */
+export function sharedServers(): Servers {
+  return JSON.parse(process.env.TEST_SERVERS as string);
+}

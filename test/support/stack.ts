@@ -1,0 +1,76 @@
+import assert from 'node:assert';
+import { createTemporalClient } from '../../src/temporal/client';
+import { addSearchAttributes } from '../../src/temporal/search-attributes';
+import { onCleanUp } from './cleanup';
+import { createStore, uniqueName } from './database';
+import { eventually } from './eventually';
+import { apiAt } from './http';
+import { type Env, privsync, startProcess } from './processes';
+import { type Servers, sharedServers } from './servers';
+
+export async function createNamespace(address = sharedServers().temporalAddress) {
+  const namespace = uniqueName();
+  const temporal = createTemporalClient({ namespace, connectionOptions: { address } });
+  onCleanUp(() => temporal.connection.close());
+  await temporal.workflowService.registerNamespace({
+    namespace,
+    workflowExecutionRetentionPeriod: { seconds: 86_400 },
+  });
+  await eventually(() => temporal.workflow.count());
+  return { temporal, env: { TEMPORAL_ADDRESS: address, TEMPORAL_NAMESPACE: namespace } };
+}
+
+/** A migrated database and namespace, and the settings that name them. */
+export async function createInstallation(settings: Env = {}, servers: Servers = sharedServers()) {
+  const [store, { temporal, env }] = await Promise.all([
+    createStore(servers.postgresUrl),
+    createNamespace(servers.temporalAddress),
+  ]);
+  await addSearchAttributes(temporal);
+  const workflow = (id: string) => temporal.workflow.getHandle(id);
+  const list = async (query: string) => {
+    const ids: string[] = [];
+    for await (const { workflowId } of temporal.workflow.list({ query })) ids.push(workflowId);
+    return [...new Set(ids)].sort();
+  };
+  return {
+    store,
+    temporal,
+    workflow,
+    list,
+    env: { DATABASE_URL: store.url, ...env, ...settings },
+    /** Waits until the workflow's `syncStatus` has these values, and gives it. */
+    reaches: (id: string, expected: object) =>
+      eventually(async () => {
+        const status = await workflow(id).query('syncStatus');
+        assert.equal(JSON.stringify(status), JSON.stringify({ ...status, ...expected }));
+        return status;
+      }),
+  };
+}
+
+/** An installation with a worker and an API, as separate processes of the built product. */
+export async function startStack(settings: Env = {}, servers?: Servers) {
+  const installation = await createInstallation(settings, servers);
+  const { env } = installation;
+  const [worker, server] = await Promise.all([startProcess('worker', env), startProcess('serve', env)]);
+  const { PRIVSYNC_API_TOKEN } = settings;
+  return {
+    ...installation,
+    worker,
+    server,
+    api: apiAt(server.url, PRIVSYNC_API_TOKEN),
+    cli: (args: string[], input?: string | Buffer) =>
+      privsync(args, { PRIVSYNC_URL: server.url, PRIVSYNC_API_TOKEN }, input),
+  };
+}
+
+export type Stack = Awaited<ReturnType<typeof startStack>>;
+
+/** An API on a store of its own, for tests that hand nothing to Temporal. */
+export async function startApi(settings: Env = {}) {
+  const store = await createStore();
+  const env = { DATABASE_URL: store.url, TEMPORAL_ADDRESS: sharedServers().temporalAddress, ...settings };
+  const server = await startProcess('serve', env, { ready: false });
+  return { store, env, server, api: apiAt(server.url, settings.PRIVSYNC_API_TOKEN) };
+}
