@@ -3,7 +3,8 @@ const project = (name, testMatch, more = {}) => ({
   testMatch: testMatch.map((folder) => `<rootDir>/test/${folder}/**/*.test.ts`),
   transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
   transformIgnorePatterns: ['/node_modules/', '/dist/'],
-  modulePathIgnorePatterns: ['<rootDir>/.privsync'],
+  roots: ['<rootDir>/test'],
+  testEnvironment: '<rootDir>/test/support/environment.js',
   setupFilesAfterEnv: ['<rootDir>/test/support/after-env.ts'],
   ...more,
 });

@@ -8,6 +8,7 @@ import { describeError, PrivsyncError } from '../model/errors';
 import { openDatabase } from '../store/database';
 import { LOOPBACK } from './ports';
 import { installPostgres, SHARED_TEMP } from './postgres-install';
+import { onceUnlocked } from './postgres-lock';
 import { type ServerProcess, startServer } from './server-process';
 
 const USER = 'privsync';
@@ -52,15 +53,17 @@ export async function startPostgres(
   const all = [`port=${port}`, `listen_addresses=${LOOPBACK}`, 'unix_socket_directories=', ...settings];
   const probe = openDatabase(url);
   try {
-    const server = await startServer({
-      name: 'PostgreSQL',
-      command: join(bin, 'postgres'),
-      args: ['-D', dataPath, ...all.flatMap((setting) => ['-c', setting])],
-      options,
-      signal: 'SIGINT',
-      logFile: join(folder, 'postgres.log'),
-      assertUp: () => probe.query('select'),
-    });
+    const server = await onceUnlocked(dataDir, () =>
+      startServer({
+        name: 'PostgreSQL',
+        command: join(bin, 'postgres'),
+        args: ['-D', dataPath, ...all.flatMap((setting) => ['-c', setting])],
+        options,
+        signal: 'SIGINT',
+        logFile: join(folder, 'postgres.log'),
+        assertUp: () => probe.query('select'),
+      }),
+    );
     return { ...server, url, stop: () => server.stop().finally(remove) };
   } catch (error) {
     remove();

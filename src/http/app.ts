@@ -26,7 +26,8 @@ export function createApp(log: Logger): Api {
     const error = toPrivsyncError(thrown);
     const route = `${request.method} ${request.routeOptions.url}`;
     if (error.code === 'INTERNAL_ERROR') log.error({ route, error: thrown }, 'request failed');
-    else if (error.code.endsWith('_UNAVAILABLE')) log.warn({ route, error }, 'request failed');
+    else if (error.code.endsWith('_UNAVAILABLE') && route !== 'GET /readyz')
+      log.warn({ route, error }, 'request failed');
     sendProblem(reply, error);
   });
   app.setNotFoundHandler((_request, reply) => {

@@ -18,7 +18,7 @@ export function runScript(main: () => Promise<unknown>) {
   const end = () => cleanUp().then(() => process.exit());
   process.once('SIGINT', end).once('SIGTERM', end);
   process.exitCode = 1;
-  main()
+  void main()
     .then(() => {
       process.exitCode = 0;
     }, console.error)

@@ -22,7 +22,7 @@ export function createModel(messages) {
   const tenantOf = (it) => it.tenantId || null;
   const userIds = distinct(state.filter((it) => it._class === 'AdminUser').map((it) => it.id));
 
-  function summary(userId, { serverId, accountId } = {}) {
+  function workOut(userId, { serverId, accountId } = {}) {
     const user = find('AdminUser', userId);
     const problems = [];
     const facts = [];
@@ -104,6 +104,13 @@ export function createModel(messages) {
       ),
       problems: distinct(problems),
     };
+  }
+
+  const known = new Map();
+  function summary(userId, setting) {
+    const key = JSON.stringify([userId, setting]);
+    if (!known.has(key)) known.set(key, workOut(userId, setting));
+    return known.get(key);
   }
 
   /** Null if the user holds it everywhere, and no entries if nowhere. */

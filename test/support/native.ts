@@ -1,2 +1,2 @@
-/** Node's own `require`. Unlike Jest's, it loads ES modules. */
-export const nativeRequire = process.getBuiltinModule('node:module').createRequire(__filename);
+/** Node's own `require`, under Jest and outside it. Relative paths start from this folder. */
+export const nativeRequire = globalThis.nativeRequire ?? require;

@@ -65,3 +65,14 @@ export async function startProcess(command: string, env: Env, { port = 0, ready 
   }
   return { ...running, url, logs, readiness, metrics: async () => (await fetch(`${url}/metrics`)).text() };
 }
+
+/** Runs another program to its end, and gives its output. It must succeed. */
+export async function runTool(command: string, args: string[], env: Env = {}, options: object = {}, input = '') {
+  const { child, ended } = launch(command, args, env, options);
+  child.stdin.end(input);
+  const { status, stdout, stderr } = await ended.catch((error) =>
+    assert.fail(`Cannot run ${command}; is it installed? ${error}`),
+  );
+  assert.equal(status, 0, `${command} failed: ${stdout}${stderr}`);
+  return stdout;
+}

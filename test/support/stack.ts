@@ -39,6 +39,15 @@ export async function createInstallation(settings: Env = {}, servers: Servers = 
     workflow,
     list,
     env: { DATABASE_URL: store.url, ...env, ...settings },
+    /** Empties the store. Open workflows are ended first, since their retries would write again. */
+    async reset() {
+      await eventually(async () => {
+        const open = await list("ExecutionStatus = 'Running'");
+        await Promise.allSettled(open.map((id) => workflow(id).terminate()));
+        assert.deepEqual(open, []);
+      });
+      await store.empty();
+    },
     /** Waits until the workflow's `syncStatus` has these values, and gives it. */
     reaches: (id: string, expected: object) =>
       eventually(async () => {

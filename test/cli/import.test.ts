@@ -1,0 +1,91 @@
+import { eventually } from '../support/eventually';
+import { sampleHistory, shuffledWithRepeats } from '../support/histories';
+import { at, range, role, toLines, user } from '../support/messages';
+import { startProcess } from '../support/processes';
+import { type Stack, startStack } from '../support/stack';
+
+let stack: Stack;
+beforeAll(async () => {
+  stack = await startStack();
+});
+beforeEach(() => stack.reset());
+
+const importing = (messages: unknown[], ...args: string[]) =>
+  stack.cli(['import', '-', '--json', ...args], toLines(messages));
+const countUsers = async () =>
+  (await stack.store.db.query("select count(*)::int from privsync.entities where kind = 'user'"))[0].count;
+
+test('the live path and an import export the same bytes, and so does an import of that export', async () => {
+  const history = sampleHistory({ users: 30 }, { conflicts: true });
+  await stack.cli(['send', '--wait', '-'], toLines(history));
+  const live = await stack.cli(['export']);
+  expect(live.stdout.trim().split('\n')).toHaveLength(45);
+  for (const messages of [history.toReversed(), live.stdout.trim().split('\n')]) {
+    await stack.reset();
+    expect((await importing(messages)).status).toBe(0);
+    expect(await stack.cli(['export'])).toEqual(live);
+  }
+});
+
+test('a bad line is reported by number, and holds up nothing', async () => {
+  const lines = range(6000).map((n) => user(`u${n}`));
+  lines[1] = user('huge', { name: 'x'.repeat(5e6) });
+  lines[5500] = '{"id":';
+  const { status, stdout, stderr } = await importing([...lines, { _class: 'Product' }, lines[0]]);
+  expect(status).toBe(1);
+  expect(JSON.parse(stdout)).toMatchObject({
+    accepted: 5999,
+    ignored: 1,
+    rejected: 2,
+    outcomes: { created: 5998, stale: 1 },
+  });
+  expect(stderr).toMatch(/^standard input, line 2: .*4 MiB.*\nstandard input, line 5501: .*not valid JSON.*\n$/);
+  expect(await stack.store.db.query('select from privsync.batches')).toEqual([]);
+});
+
+test('--kind and --as-of supply the envelope of a plain dump', async () => {
+  expect((await importing([{ id: 'plain', username: 'p' }], '--kind', 'user', '--as-of', at(7))).status).toBe(0);
+  expect(JSON.parse(await stack.store.export())).toMatchObject({
+    id: 'plain',
+    _timestamp: '2026-01-01T00:00:07.000000000Z',
+  });
+  expect(await importing([{ id: 'plain' }], '--kind', 'user', '--as-of', '2999-01-01T00:00:00Z')).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('as-of is over 300 seconds ahead'),
+  });
+});
+
+test('two imports and live traffic on the same entities do not deadlock', async () => {
+  const entities = (seconds: number, count: number) =>
+    range(count).map((n) =>
+      n % 10 ? user(`u${n}`, { roleIds: [`r${seconds}0`] }, seconds) : role(`r${n}`, { name: `v${seconds}` }, seconds),
+    );
+  const [first, second, live] = [entities(1, 12_000), entities(2, 12_000), entities(3, 100)];
+  const ends = await Promise.all([
+    importing(shuffledWithRepeats(first, 1)),
+    importing(shuffledWithRepeats(second, 2)),
+    stack.cli(['send', '--wait', '-'], toLines(live)),
+  ]);
+  expect(ends).toMatchObject(ends.map(() => ({ status: 0 })));
+  expect(stack.worker.logs().filter(({ error }) => /deadlock/.test(error?.message))).toEqual([]);
+  const actual = await stack.store.export();
+  await stack.store.empty();
+  await stack.store.write([...second, ...live]);
+  expect(actual === (await stack.store.export())).toBe(true);
+});
+
+test('an import whose worker and API are killed half-way resumes', async () => {
+  const running = importing(range(60_000).map((n) => user(`u${n}`)));
+  await eventually(async () => expect(await countUsers()).toBeGreaterThan(0));
+  await Promise.all([stack.worker.kill('SIGKILL'), stack.server.kill('SIGKILL')]);
+  expect(await countUsers()).toBeLessThan(60_000);
+
+  await Promise.all([
+    startProcess('worker', stack.env),
+    startProcess('serve', stack.env, { port: new URL(stack.server.url).port }),
+  ]);
+  const { status, stdout } = await running;
+  const { created, stale = 0 } = JSON.parse(stdout).outcomes;
+  expect([status, created + stale, await countUsers()]).toEqual([0, 60_000, 60_000]);
+  expect(stale).toBeLessThanOrEqual(10_000);
+});

@@ -1,0 +1,111 @@
+// Checks privsync against data sets: `npm run test:data -- [--import] FOLDER…`. docs/development.md has their format.
+import assert from 'node:assert/strict';
+import { basename } from 'node:path';
+import { parseArgs } from 'node:util';
+import { concurrently } from '../../src/concurrently';
+import { runScript } from '../support/cleanup';
+import { hasFile, readJson, readLines } from '../support/data-set';
+import { eventually } from '../support/eventually';
+import { shuffledWithRepeats } from '../support/histories';
+import { createTopic } from '../support/kafka';
+import { findKafka } from '../support/kafka-server';
+import { toLines } from '../support/messages';
+import { startProcess } from '../support/processes';
+import { startServers } from '../support/servers';
+import { type Stack, startStack } from '../support/stack';
+
+const PATIENCE_MS = 1_200_000;
+
+async function loadThroughKafka(stack: Stack, messages: string[], brokers: string) {
+  const bus = await createTopic(brokers);
+  await bus.publish(messages);
+  const consumer = await startProcess('consume', { ...stack.env, ...bus.env });
+  const isDone = async () => {
+    assert.equal(await bus.unacknowledged(), 0);
+    // Every reference in a data set resolves, so every workflow must end.
+    assert.equal((await stack.temporal.workflow.count("ExecutionStatus = 'Running'")).count, 0);
+  };
+  await eventually(isDone, PATIENCE_MS, 2000);
+  await consumer.kill();
+}
+
+async function loadByImport(stack: Stack, messages: string[]) {
+  const { status, stderr } = await stack.cli(['import', '-'], toLines(messages));
+  assert.equal(status, 0, stderr);
+}
+
+async function checkSummaries({ api }: Stack, expected) {
+  await concurrently(expected, 4, async ({ userId, authorities }) => {
+    const { authorities: actual, problems } = await api.summary(userId);
+    assert.deepEqual(
+      { userId, authorities: actual, problems },
+      { userId, authorities: authorities.toSorted(), problems: [] },
+    );
+  });
+  return `${expected.length} summaries`;
+}
+
+/** The expected file turned inside out. Of a large set, up to 300 authorities are asked about, evenly spread. */
+async function checkHolders({ api }: Stack, expected) {
+  const holders = new Map();
+  for (const { userId, authorities } of expected) {
+    for (const authority of authorities) holders.get(authority)?.push(userId) ?? holders.set(authority, [userId]);
+  }
+  const asked = [...holders].filter((_entry, index) => index % Math.ceil(holders.size / 300) === 0);
+  for (const [authority, userIds] of asked) {
+    const actual = [];
+    for (let cursor = ''; cursor !== null; ) {
+      const { body } = await api.get(
+        `/v1/authorities/${encodeURIComponent(authority)}/holders?limit=500&cursor=${cursor}`,
+      );
+      actual.push(...body.items.map(({ userId }) => userId));
+      cursor = body.nextCursor;
+    }
+    assert.deepEqual([authority, actual.sort()], [authority, userIds.sort()]);
+  }
+  return `the holders of ${asked.length} of ${holders.size} authorities`;
+}
+
+async function checkDecisions({ api }: Stack, { evaluation, evaluations }) {
+  for (const { request, expected } of evaluation) {
+    assert.deepEqual(
+      [request, (await api.post('/access/v1/evaluation', request)).body],
+      [request, { decision: expected }],
+    );
+  }
+  for (const { request, expected } of evaluations) {
+    assert.deepEqual(
+      [request, (await api.post('/access/v1/evaluations', request)).body],
+      [request, { evaluations: expected }],
+    );
+  }
+  return `${evaluation.length + evaluations.length} AuthZEN cases`;
+}
+
+runScript(async () => {
+  const { values, positionals: folders } = parseArgs({
+    options: { import: { type: 'boolean' } },
+    allowPositionals: true,
+  });
+  assert(folders.length > 0, 'Name at least one data folder.');
+  const servers = await startServers();
+  const brokers = values.import ? undefined : await findKafka();
+  for (const folder of folders) {
+    const messages = shuffledWithRepeats(readLines(folder, 'messages.jsonl'), Number(process.env.SEED ?? 1));
+    const stack = await startStack({}, servers);
+    await (brokers ? loadThroughKafka(stack, messages, brokers) : loadByImport(stack, messages));
+
+    const checked = [];
+    if (hasFile(folder, 'decisions.json')) {
+      checked.push(await checkDecisions(stack, readJson(folder, 'decisions.json')));
+    } else {
+      const expected = readLines(folder, 'expected.jsonl').map((line) => JSON.parse(line));
+      checked.push(await checkSummaries(stack, expected), await checkHolders(stack, expected));
+    }
+    console.log(
+      `${basename(folder)}: ${messages.length} messages by ${brokers ? 'Kafka' : 'import'}; as expected: ${checked.join(', ')}`,
+    );
+    await Promise.all([stack.worker.kill(), stack.server.kill()]);
+  }
+  console.log(`data: ${folders.length} passed, 0 failed`);
+});

@@ -1,0 +1,212 @@
+import { onCleanUp } from '../support/cleanup';
+import { apiAt } from '../support/http';
+import { OPERATOR_TOKEN, startKeyServer } from '../support/key-server';
+import { permission, role, user } from '../support/messages';
+import { nativeRequire } from '../support/native';
+import { createInstallation } from '../support/stack';
+
+const { createApi } = nativeRequire('../../dist/src/http/api');
+const { createApp, listen } = nativeRequire('../../dist/src/http/app');
+const { createLogger } = nativeRequire('../../dist/src/observability/log');
+const { openResources } = nativeRequire('../../dist/src/resources');
+const { readSettings } = nativeRequire('../../dist/src/settings/settings');
+
+/** Who may call each route, besides the operator. A route that is not listed here fails the test. */
+const RULES = {
+  'GET /healthz': 'anyone',
+  'GET /readyz': 'anyone',
+  'GET /metrics': 'anyone',
+  'GET /openapi.json': 'anyone',
+  'GET /.well-known/authzen-configuration': 'anyone',
+  'GET /docs': 'anyone',
+  'GET /v1/users/:id': 'READ_ADMIN_USER',
+  'GET /v1/users/:id/privileges': 'READ_ADMIN_USER',
+  'GET /v1/users/:id/privileges/:authority': 'READ_ADMIN_USER',
+  'GET /v1/authorities/:authority/holders': 'READ_ADMIN_USER',
+  'POST /access/v1/evaluation': 'READ_ADMIN_USER',
+  'POST /access/v1/evaluations': 'READ_ADMIN_USER',
+  'POST /access/v1/search/subject': 'READ_ADMIN_USER',
+  'POST /access/v1/search/action': 'READ_ADMIN_USER',
+  'GET /v1/roles': 'READ_ADMIN_ROLE',
+  'GET /v1/roles/:id': 'READ_ADMIN_ROLE',
+  'GET /v1/roles/:id/ancestry': 'READ_ADMIN_ROLE',
+  'GET /v1/permissions': 'READ_ADMIN_ROLE',
+  'POST /v1/roles': 'CREATE_ADMIN_ROLE',
+  'PUT /v1/roles/:id': 'UPDATE_ADMIN_ROLE',
+  'DELETE /v1/roles/:id': 'DELETE_ADMIN_ROLE',
+  'POST /v1/messages': 'nobody',
+  'GET /v1/status': 'nobody',
+  'GET /v1/export': 'nobody',
+  'PUT /v1/bulk/:jobId/batches/:number': 'nobody',
+  'PUT /v1/bulk/:jobId/import': 'nobody',
+  'PUT /v1/bulk/:jobId/reconcile': 'nobody',
+  'GET /v1/bulk/:jobId': 'nobody',
+  'GET /v1/dead-letters': 'nobody',
+  'GET /v1/dead-letters/:id/message': 'nobody',
+  'POST /v1/dead-letters/:id/retry': 'nobody',
+  'DELETE /v1/dead-letters/:id': 'nobody',
+};
+
+const AUTHORITIES = [...new Set(Object.values(RULES))].filter((rule) => rule.includes('_'));
+const acme = { tenantId: 'acme', tenantAccess: true };
+const everything = { ...acme, permissionIds: AUTHORITIES };
+const question = (id: string) => ({
+  subject: { type: 'user', id },
+  action: { name: 'X' },
+  resource: { type: 't', id: '1' },
+});
+
+const routes = [];
+let api, keys, store, resources;
+
+beforeAll(async () => {
+  keys = await startKeyServer();
+  const installation = await createInstallation(keys.env);
+  store = installation.store;
+  resources = openResources(readSettings(installation.env), createLogger('silent'));
+  const app = createApp(resources.log);
+  app.addHook('onRoute', ({ method, url }) => routes.push(...[method].flat().map((each) => ({ method: each, url }))));
+  api = apiAt(await listen(await createApi(resources, app), '127.0.0.1', 0));
+  onCleanUp(() => app.close().then(resources.close));
+
+  await store.write([
+    ...AUTHORITIES.flatMap((name) => [permission(name), user(name, { ...acme, permissionIds: [name] })]),
+    user('plain', acme),
+    user('admin', everything),
+    user('narrow', { ...everything, restrictions: { VENDOR: 'v' } }),
+    user('locked', { ...everything, locked: true }),
+    user('global', { permissionIds: AUTHORITIES }),
+    permission('X'),
+    role('base', { name: 'Base', permissionIds: ['X'] }),
+    user('target', { ...acme, roleIds: ['base', 'foreign-role'] }),
+    permission('foreign-permission', { tenantId: 'rivals', name: 'FOREIGN_NAME' }),
+    role('foreign-role', {
+      tenantId: 'rivals',
+      name: 'Foreign',
+      parentRoleId: 'hidden',
+      permissionIds: ['foreign-permission'],
+    }),
+    user('foreign-user', { tenantId: 'rivals', roleIds: ['base'] }),
+  ]);
+});
+
+/** Calls a route in a way that changes nothing, about the user `target` unless another is named. */
+function call({ method, url }, token?: string, about = 'target') {
+  const path = url.replace(':id', about).replace(/:\w+|\*/g, 'X');
+  const body = method === 'POST' || method === 'PUT' ? question(about) : undefined;
+  return api.call(method, path, { token, body });
+}
+
+const ruleOf = ({ method, url }) => RULES[`${method.replace('HEAD', 'GET')} ${url.replace(/^\/docs\/.*/, '/docs')}`];
+
+test('every registered route has a rule here, and every rule a route', () => {
+  expect(routes.filter((route) => !ruleOf(route))).toEqual([]);
+  expect(routes.map(({ method, url }) => `${method} ${url}`)).toEqual(expect.arrayContaining(Object.keys(RULES)));
+});
+
+test('a route with no access rule cannot be added', async () => {
+  const app = await createApi({ ...resources, metrics: openResources(resources.settings, resources.log).metrics });
+  expect(() => app.get('/v1/new', () => 'secret')).toThrow('has no access rule');
+});
+
+test.each([
+  ['nobody', () => undefined, 401, []],
+  ['a wrong token', () => `${OPERATOR_TOKEN}x`, 401, []],
+  ['the operator', () => OPERATOR_TOKEN, 403, [...AUTHORITIES, 'nobody']],
+  ['an unknown user', () => keys.sign('stranger'), 403, []],
+  ['a locked user', () => keys.sign('locked'), 403, []],
+  ['a user with no authority', () => keys.sign('plain'), 403, []],
+  ['a user who holds everything on one target', () => keys.sign('narrow'), 403, []],
+  ['a global user who holds everything', () => keys.sign('global'), 403, AUTHORITIES],
+  ...AUTHORITIES.map((name) => [`a user who holds ${name}`, () => keys.sign(name), 403, [name]]),
+])('%s gets through exactly the routes that are theirs', async (_who, tokenOf, refusal, passes) => {
+  const token = await tokenOf();
+  const actual = [];
+  for (const route of routes) {
+    const { status } = await call(route, token);
+    actual.push([route, [401, 403].includes(status) || status >= 500 ? status : 'through']);
+  }
+  expect(actual).toEqual(
+    routes.map((route) => [route, ['anyone', ...passes].includes(ruleOf(route)) ? 'through' : refusal]),
+  );
+});
+
+test('a user with no authority may ask about themselves', async () => {
+  const aboutOneUser = routes.filter(({ url }) => /^\/v1\/users|evaluation|action/.test(url));
+  const token = await keys.sign('plain');
+  const statuses = await Promise.all(aboutOneUser.map(async (route) => (await call(route, token, 'plain')).status));
+  expect(statuses).toEqual(Array(9).fill(200));
+  const batch = { ...question('plain'), evaluations: [{}, question('target')] };
+  expect((await api.post('/access/v1/evaluations', batch, { token })).status).toBe(403);
+});
+
+describe.each([
+  ["a tenant's user", async () => ({ token: await keys.sign('admin') })],
+  ["a global user in a tenant's context", async () => ({ token: await keys.sign('global'), tenant: 'acme' })],
+  ["the operator in a tenant's context", async () => ({ token: OPERATOR_TOKEN, tenant: 'acme' })],
+])('%s', (_who, callerOf) => {
+  test.each([
+    ['GET', '/v1/users/ID', 'foreign-user'],
+    ['GET', '/v1/users/ID/privileges', 'foreign-user'],
+    ['GET', '/v1/users/ID/privileges/X', 'foreign-user'],
+    ['POST', '/access/v1/evaluation', 'foreign-user', question('ID')],
+    ['POST', '/access/v1/search/action', 'foreign-user', question('ID')],
+    ['GET', '/v1/roles/ID', 'foreign-role'],
+    ['GET', '/v1/roles/ID/ancestry', 'foreign-role'],
+    ['PUT', '/v1/roles/ID', 'foreign-role', { name: 'Mine' }],
+    ['DELETE', '/v1/roles/ID', 'foreign-role'],
+    ['POST', '/v1/roles', 'foreign-role', { name: 'Foreign', parentRoleId: 'ID' }],
+    ['POST', '/v1/roles', 'foreign-permission', { name: 'Foreign', permissionIds: ['ID'] }],
+  ])('cannot tell by %s %s that another tenant has %s', async (method, path, id, body = null) => {
+    const caller = await callerOf();
+    const answerFor = async (asked: string) => {
+      const options = { ...caller, body: body ? JSON.parse(JSON.stringify(body).replace('ID', asked)) : undefined };
+      const { status, text } = await api.call(method, path.replace('ID', asked), options);
+      return [status, text.replaceAll(asked, 'ID')];
+    };
+    expect(await answerFor(id)).toEqual(await answerFor('nonexistent'));
+  });
+
+  test('sees nothing of another tenant in any list or problem', async () => {
+    const caller = await callerOf();
+    const paths = [
+      'roles',
+      'permissions',
+      'authorities/X/holders',
+      'users/target/privileges',
+      'users/target/privileges/FOREIGN',
+    ];
+    const answers = await Promise.all([
+      ...paths.map((path) => api.get(`/v1/${path}`, caller)),
+      api.post('/access/v1/search/subject', question('any'), caller),
+    ]);
+    expect(answers.map(({ status }) => status)).toEqual(answers.map(() => 200));
+    expect(answers[2].body.items).toEqual([{ userId: 'target', tenantId: 'acme', targets: null }]);
+    expect(answers.map(({ text }) => text).join()).not.toMatch(
+      /rivals|Foreign|FOREIGN_NAME|foreign-(user|permission)|hidden/,
+    );
+    expect((await api.get('/v1/authorities/X/holders?tenantId=rivals', caller)).status).toBe(403);
+  });
+});
+
+test("the global context sees everything, and a tenant's user cannot name another", async () => {
+  expect((await api.get('/v1/users/foreign-user', { token: await keys.sign('global') })).status).toBe(200);
+  const token = await keys.sign('admin');
+  expect((await api.get('/v1/roles', { token, tenant: 'rivals' })).status).toBe(403);
+  expect((await api.get('/v1/users/foreign-user', { token, headers: { 'x-context-request': '{}' } })).status).toBe(404);
+  expect((await api.get('/v1/roles', { token, headers: { 'x-context-request': 'acme' } })).status).toBe(400);
+});
+
+test('the description has every route, and the page that shows it loads nothing from elsewhere', async () => {
+  const { paths } = (await api.get('/openapi.json')).body;
+  const described = Object.entries(paths).flatMap(([path, methods]) =>
+    Object.keys(methods).map((method) => `${method.toUpperCase()} ${path.replace(/{(\w+)}/g, ':$1')}`),
+  );
+  expect([...described, 'GET /docs', 'GET /openapi.json'].sort()).toEqual(Object.keys(RULES).sort());
+  expect(paths['/v1/roles'].post.requestBody.content['application/json'].schema.properties).toHaveProperty(
+    'parentRoleId',
+  );
+  const page = await api.get('/docs');
+  expect(page.text).not.toMatch(/(src|href)="(https?:)?\/\//);
+  expect(page.headers.get('content-security-policy')).toMatch(/^default-src 'self';/);
+});

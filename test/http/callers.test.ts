@@ -1,0 +1,121 @@
+import { get } from 'node:http';
+import { eventually } from '../support/eventually';
+import { createKey, OPERATOR_TOKEN, startKeyServer } from '../support/key-server';
+import { permission, role, user } from '../support/messages';
+import { privsync } from '../support/processes';
+import { startApi } from '../support/stack';
+
+async function startWithKeys() {
+  const keys = await startKeyServer();
+  const { api, store, server } = await startApi(keys.env);
+  await store.write([
+    permission('ALL_ADMIN_ROLE'),
+    role('admin', { permissionIds: ['ALL_ADMIN_ROLE'] }),
+    user('7', { roleIds: ['admin'] }),
+  ]);
+  return {
+    keys,
+    api,
+    store,
+    server,
+    statusWith: async (token) => (await api.get('/v1/roles', { token: await token })).status,
+  };
+}
+
+describe('tokens', () => {
+  let keys, api, store, server, statusWith;
+  beforeAll(async () => {
+    ({ keys, api, store, server, statusWith } = await startWithKeys());
+  });
+
+  const unsigned = async () =>
+    `${Buffer.from('{"alg":"none"}').toString('base64url')}.${(await keys.sign('7')).split('.')[1]}.`;
+  const publicKeyAsSecret = () => ({ kid: 'first', privateKey: Buffer.from(JSON.stringify(keys.state.keys[0].jwk)) });
+
+  test.each([
+    ['sound', () => keys.sign('7'), 200],
+    ['naming its user in admin_user_id', () => keys.sign('other', { admin_user_id: 7 }), 200],
+    ['whose admin_user_id is not its subject', () => keys.sign('7', { admin_user_id: 'other' }), 403],
+    ['naming nobody', () => keys.sign(undefined), 401],
+    ['expired', () => keys.sign('7', { exp: Math.floor(Date.now() / 1000) - 1 }), 401],
+    ['that never expires', () => keys.sign('7', { exp: undefined }), 401],
+    ['not valid yet', () => keys.sign('7', { nbf: Math.floor(Date.now() / 1000) + 300 }), 401],
+    ['of another issuer', () => keys.sign('7', { iss: 'https://other.example.com' }), 401],
+    ['for another audience', () => keys.sign('7', { aud: 'shop' }), 401],
+    ['signed with another key', () => keys.sign('7', {}, createKey('first')), 401],
+    ['signed with an unknown key', () => keys.sign('7', {}, createKey('unknown')), 401],
+    ['signed with a shared secret', () => keys.sign('7', {}, publicKeyAsSecret(), 'HS256'), 401],
+    ['unsigned', unsigned, 401],
+    ['that is no JWT', () => 'a.b.c', 401],
+  ])('a token %s', async (_name, tokenOf, status) => {
+    expect(await statusWith(tokenOf())).toBe(status);
+  });
+
+  test('a refusal asks for a bearer token, and no token is logged', async () => {
+    expect((await api.get('/v1/roles', { token: '' })).headers.get('www-authenticate')).toBe('Bearer');
+    expect(await statusWith(OPERATOR_TOKEN)).toBe(200);
+    expect(JSON.stringify(server.output)).not.toMatch(new RegExp(`eyJ|${OPERATOR_TOKEN}`));
+  });
+
+  test('after a rotation the new key works at once, and the old one no more', async () => {
+    const old = await keys.sign('7');
+    keys.state.keys = [createKey('second')];
+    expect(await statusWith(keys.sign('7'))).toBe(200);
+    expect(await statusWith(old)).toBe(401);
+  });
+
+  test('a revocation applies to a token already issued', async () => {
+    const token = await keys.sign('7');
+    expect(await statusWith(token)).toBe(200);
+    await store.write([role('admin', {}, 2)]);
+    expect(await statusWith(token)).toBe(403);
+  });
+});
+
+test('while the key server is down, only tokens that need it get 503', async () => {
+  const { keys, api, statusWith } = await startWithKeys();
+  keys.state.status = 500;
+  expect(await api.get('/v1/roles', { token: await keys.sign('7') })).toMatchObject({
+    status: 503,
+    body: { code: 'KEY_SERVER_UNAVAILABLE' },
+  });
+  keys.state.status = 200;
+  await eventually(async () => expect(await statusWith(keys.sign('7'))).toBe(200));
+  keys.close();
+  const statuses = [keys.sign('7'), keys.sign('7', {}, createKey('new')), OPERATOR_TOKEN].map(statusWith);
+  expect(await Promise.all(statuses)).toEqual([200, 503, 200]);
+});
+
+describe('with no authentication', () => {
+  let server, env;
+  beforeAll(async () => {
+    ({ server, env } = await startApi());
+  });
+
+  const statusWith = (headers: object) =>
+    new Promise((resolve) =>
+      get(`${server.url}/v1/roles`, { headers }, (response) => resolve(response.resume().statusCode)),
+    );
+
+  test.each([
+    [{}, 200],
+    [{ host: 'localhost:7480', origin: 'http://localhost:7480' }, 200],
+    [{ host: '[::1]:7480' }, 200],
+    [{ host: 'rebound.example.com:7480' }, 403],
+    [{ host: '127.0.0.1.example.com' }, 403],
+    [{ origin: 'https://page.example.com' }, 403],
+    [{ origin: 'http://localhost:3000' }, 403],
+    [{ origin: 'null' }, 403],
+  ])('a request with %j gets %d', async (headers, status) => {
+    expect(await statusWith(headers)).toBe(status);
+  });
+
+  test('the server refuses to listen beyond loopback, and a short token does not change that', async () => {
+    const args = ['serve', '--host', '0.0.0.0', '--port', '0'];
+    expect(await privsync(args, env)).toMatchObject({ status: 2, stderr: expect.stringContaining('loopback only') });
+    expect(await privsync(args, { ...env, PRIVSYNC_API_TOKEN: 'short' })).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining('at least'),
+    });
+  });
+});

@@ -1,0 +1,108 @@
+import { readerOf } from '../../src/reader';
+import { createDirectory } from '../../src/store/directory';
+import { createStore, type Store } from '../support/database';
+import { account, chainOfRoles, permission, range, role, user } from '../support/messages';
+
+let store: Store;
+beforeEach(async () => {
+  store = await createStore();
+});
+
+/** A reader with a cache of its own, and the statements that it has run. */
+function countingReader() {
+  const statements = [];
+  const counting = (target) => ({
+    ...target,
+    query: (...args) => statements.push(args[0]) && target.query(...args),
+  });
+  const db = { ...counting(store.db), begin: async (mode) => counting(await store.db.begin(mode)) };
+  return { statements, reader: readerOf(createDirectory(db), console) };
+}
+
+test('a chain of 10,000 roles resolves in as few queries as one role, and a warm summary in one', async () => {
+  const queriesFor = async (roleIds: string[]) => {
+    const { reader, statements } = countingReader();
+    await reader.ancestryByRole(roleIds);
+    return statements.length;
+  };
+  await store.write([permission('A'), ...chainOfRoles(1, 'A')]);
+  const forOne = await queriesFor(['r0']);
+  await store.write([...chainOfRoles(10_000, 'A'), user('u', { roleIds: ['r9999'] })]);
+  expect(await queriesFor(['r9999', 'r5000', 'r7'])).toBe(forOne);
+
+  const { reader, statements } = countingReader();
+  expect(await reader.flattenAncestry(['r9999'])).toHaveLength(10_000);
+  statements.length = 0;
+  expect((await reader.summary('u')).authorities).toEqual(['A']);
+  expect(statements).toHaveLength(1);
+});
+
+test('a chain of 10,000 accounts resolves, and a cycle of accounts ends', async () => {
+  await store.write([
+    permission('A'),
+    role('r', { permissionIds: ['A'] }),
+    ...range(10_000).map((n) => account(`a${n}`, { parentAccountId: n > 0 ? `a${n - 1}` : null })),
+    user('u', { accountRoles: [{ accountId: 'a0', roleId: 'r' }] }),
+  ]);
+  expect(await store.reader.check('u', 'A', { accountId: 'a9999' })).toBe(true);
+  await store.write([account('a0', { parentAccountId: 'a5' }, 2)]);
+  expect(await store.reader.summary('u', { accountId: 'a9' })).toMatchObject({
+    authorities: [],
+    problems: [{ code: 'ANCESTRY_CYCLE' }],
+  });
+});
+
+test('under constant change, each read is from one snapshot and no older than the last commit', async () => {
+  // At each step the user moves to the other role, and that role alone has the permission of that step.
+  const step = (n: number) => [
+    permission(`P${n}`),
+    role(`r${n % 2}`, { permissionIds: [`P${n}`] }, n),
+    role(`r${(n + 1) % 2}`, {}, n),
+    user('u', { roleIds: [`r${n % 2}`] }, n),
+  ];
+  let committed = 1;
+  await store.write(step(1));
+  const reading = range(6).map(async () => {
+    while (committed < 150) {
+      const atLeast = committed;
+      const { authorities } = await store.reader.summary('u');
+      expect(authorities).toHaveLength(1);
+      expect(Number(authorities[0].slice(1))).toBeGreaterThanOrEqual(atLeast);
+    }
+  });
+  const writing = async () => {
+    for (; committed < 150; committed++) await store.write(step(committed + 1));
+  };
+  await Promise.all([...reading, writing()]);
+});
+
+test('a restore that reuses a revision is noticed', async () => {
+  const state = (name: string) => [permission('p', { name }), user('u', { permissionIds: ['p'] })];
+  await store.write(state('BEFORE'));
+  expect((await store.reader.summary('u')).authorities).toEqual(['BEFORE']);
+  await store.empty();
+  await store.write(state('AFTER'));
+  expect((await store.reader.summary('u')).authorities).toEqual(['AFTER']);
+});
+
+test('a caller cannot change the cached roles', async () => {
+  await store.write([role('r', { permissionIds: ['A'] })]);
+  const [cached] = await store.reader.flattenAncestry(['r']);
+  expect(() => cached.permissionIds.push('B')).toThrow();
+});
+
+test('a broken role is left out of a flattened ancestry, and logged', async () => {
+  await store.write([role('sound'), role('broken', { parentRoleId: 'late' })]);
+  expect(await store.reader.flattenAncestry(['sound', 'broken'])).toMatchObject([{ id: 'sound' }]);
+  expect(store.warnings).toMatchObject([{ roleId: 'broken', problem: { id: 'late' } }]);
+});
+
+test("an id that cannot be stored is nobody's", async () => {
+  await store.write([permission('A'), user('\uFFFD', { permissionIds: ['A'] })]);
+  expect(await Promise.all(['\uFFFD', '\ud800', '\0'].map((id) => store.reader.check(id, 'A')))).toEqual([
+    true,
+    false,
+    false,
+  ]);
+  await expect(store.reader.summary('\0')).rejects.toMatchObject({ code: 'USER_NOT_FOUND' });
+});

@@ -1,0 +1,43 @@
+import { createHash } from 'node:crypto';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { MIGRATIONS } from '../../migrations';
+import { openDatabase } from '../../src/store/database';
+import { assertMigrated, migrate } from '../../src/store/migrate';
+import { onCleanUp } from '../support/cleanup';
+import { createDatabase } from '../support/database';
+import { range } from '../support/messages';
+
+async function open(options?: string) {
+  const url = await createDatabase(undefined, options);
+  const db = openDatabase(url);
+  onCleanUp(db.close);
+  return { db, url };
+}
+
+test('any number of processes may migrate at once, and each migration runs once', async () => {
+  const { db, url } = await open();
+  await expect(assertMigrated(db)).rejects.toMatchObject({ code: 'NOT_MIGRATED' });
+  const applied = await Promise.all(range(3).map(() => migrate(db, url)));
+  expect(applied.flat()).toEqual(Object.keys(MIGRATIONS));
+  await expect(assertMigrated(db)).resolves.toBeUndefined();
+});
+
+test('a database that cannot hold all of Unicode is refused', async () => {
+  const { db, url } = await open("encoding 'LATIN1' template template0");
+  await expect(migrate(db, url)).rejects.toThrow('Create it as UTF8');
+});
+
+test('no released migration has been edited', () => {
+  const folder = join(__dirname, '../../migrations');
+  const digestOf = (name: string) =>
+    createHash('sha256')
+      .update(readFileSync(join(folder, name), 'utf8').replace(/\s+/g, ' '))
+      .digest('hex')
+      .slice(0, 12);
+  const digests = readdirSync(folder)
+    .filter((name) => /^\d/.test(name))
+    .map((name) => `${name} ${digestOf(name)}`);
+  // A new migration adds a line here.
+  expect(digests).toEqual(['001-entities.ts DIGEST1', '002-bulk.ts DIGEST2']);
+});

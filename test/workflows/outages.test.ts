@@ -1,0 +1,74 @@
+import { eventually } from '../support/eventually';
+import { apiAt } from '../support/http';
+import { user } from '../support/messages';
+import { startProcess } from '../support/processes';
+import { startProxy } from '../support/proxy';
+import { createInstallation } from '../support/stack';
+
+let installation, postgres, temporal, worker, server, api;
+
+beforeAll(async () => {
+  installation = await createInstallation();
+  const url = new URL(installation.env.DATABASE_URL);
+  postgres = await startProxy(Number(url.port));
+  temporal = await startProxy(Number(installation.env.TEMPORAL_ADDRESS.split(':')[1]));
+  url.port = postgres.port;
+  const env = { ...installation.env, DATABASE_URL: url.href, TEMPORAL_ADDRESS: `127.0.0.1:${temporal.port}` };
+  [worker, server] = await Promise.all([startProcess('worker', env), startProcess('serve', env)]);
+  api = apiAt(server.url);
+  await api.send(user('u'));
+  await installation.workflow('user:u').result();
+});
+
+beforeEach(async () => {
+  postgres.set('up');
+  temporal.set('up');
+  await eventually(async () =>
+    expect([(await server.readiness()).status, (await worker.readiness()).status]).toEqual([200, 200]),
+  );
+});
+
+const unavailable = (code: string) => ({ status: 503, body: { code } });
+
+test.each(['down', 'frozen'])('while PostgreSQL is %s, reads get 503 and never a cached answer', async (mode) => {
+  expect((await api.summary('u')).status).toBe('active');
+  postgres.set(mode);
+  const answers = await Promise.all([
+    api.get('/v1/users/u/privileges'),
+    api.get('/readyz'),
+    apiAt(worker.url).get('/readyz'),
+  ]);
+  expect(answers).toMatchObject(answers.map(() => unavailable('DATABASE_UNAVAILABLE')));
+  expect((await api.get('/healthz')).status).toBe(200);
+  expect(await server.metrics()).toMatch(/privsync_dead_letters Nan/i);
+});
+
+test('while PostgreSQL is down the write is retried, and a newer message takes over', async () => {
+  postgres.set('down');
+  expect((await api.post('/v1/messages', user('w', { name: 'first' }))).status).toBe(202);
+  await eventually(async () => {
+    const { pendingActivities } = (await installation.workflow('user:w').describe()).raw;
+    expect(pendingActivities).toMatchObject([
+      { lastFailure: { message: expect.stringContaining('PostgreSQL is unavailable') } },
+    ]);
+  });
+  await api.post('/v1/messages', user('w', { name: 'second', locked: true }, 2));
+  await installation.reaches('user:w', { state: 'applying', outcome: null });
+  expect(await installation.workflow('user:w').query('privilegeSummary')).toBeNull();
+  postgres.set('up');
+  expect(await installation.workflow('user:w').result()).toMatchObject({
+    privileges: { summary: { status: 'locked' } },
+  });
+});
+
+test.each(['down', 'frozen'])('while Temporal is %s, messages get 503 and reads go on', async (mode) => {
+  temporal.set(mode);
+  const answers = await Promise.all([api.post('/v1/messages', user('x')), api.get('/readyz')]);
+  expect(answers).toMatchObject(answers.map(() => unavailable('TEMPORAL_UNAVAILABLE')));
+  expect((await api.summary('u')).status).toBe('active');
+});
+
+test('everything resumes unaided, and SIGTERM ends each process with 0', async () => {
+  await api.send(user('x'));
+  expect(await Promise.all([worker.kill(), server.kill()])).toMatchObject([{ status: 0 }, { status: 0 }]);
+});

@@ -1,0 +1,127 @@
+import { eventually } from '../support/eventually';
+import { DELETE, permission, range, role, toLines, user } from '../support/messages';
+import { type Stack, startStack } from '../support/stack';
+
+let stack: Stack;
+beforeAll(async () => {
+  stack = await startStack();
+  await stack.store.write([permission('READ'), role('reader', { permissionIds: ['READ'] })]);
+});
+
+async function waiting(id: string, fields: object, seconds = 1) {
+  await stack.api.send(user(id, fields, seconds));
+  return stack.reaches(`user:${id}`, { state: 'waiting' });
+}
+
+const pendingOf = async (id: string) => (await stack.workflow(id).describe()).raw.pendingActivities;
+
+/** The workflow's own retry comes after 30 seconds and then 2 minutes. Having ended without it, it was woken. */
+async function resultOnceWoken(id: string) {
+  const result = await stack.workflow(id).result();
+  const { events } = await stack.workflow(id).fetchHistory();
+  expect(events.filter((event) => event.workflowExecutionSignaledEventAttributes).length).toBeGreaterThan(1);
+  return result;
+}
+
+test('the write commits at once, and the same activity is retried, with its reason', async () => {
+  await stack.store.write([user('revoked', { roleIds: ['reader'] })]);
+  const status = await waiting('revoked', { roleIds: ['not-yet'] }, 2);
+  expect(status).toMatchObject({ outcome: 'replaced', waitingFor: [{ kind: 'role', id: 'not-yet' }], waitingCount: 1 });
+  expect((await stack.api.summary('revoked')).authorities).toEqual([]);
+  await eventually(async () =>
+    expect(await pendingOf('user:revoked')).toMatchObject([
+      {
+        activityType: { name: 'replaceEntity' },
+        attempt: 2,
+        lastFailure: { message: 'Stored, and waiting for role:not-yet' },
+      },
+    ]),
+  );
+  expect(stack.worker.logs().filter(({ level }) => level !== 'info')).toEqual([]);
+});
+
+test.each([
+  ['a message', (id) => stack.api.send(role(id, { permissionIds: ['READ'] })), ['READ']],
+  ['a delete', (id) => stack.api.send(role(id, DELETE)), []],
+  ['an import', (id) => stack.cli(['import', '-'], toLines([role(id, { permissionIds: ['READ'] })])), ['READ']],
+  ['the role API', (id) => stack.api.post('/v1/roles', { id, name: id, permissionIds: ['READ'] }), ['READ']],
+])('a reference that comes by %s wakes the workflow, which keeps its first outcome', async (id, store, authorities) => {
+  await waiting(id, { roleIds: [id] });
+  await store(id);
+  expect(await resultOnceWoken(`user:${id}`)).toMatchObject({
+    state: 'synced',
+    outcome: 'created',
+    privileges: { summary: { authorities } },
+  });
+});
+
+test('a newer message ends the wait, and an older one does not disturb it', async () => {
+  const before = await waiting('moved', { roleIds: ['first'] }, 2);
+  const summaryDate = async () => (await stack.workflow('user:moved').query('privilegeSummary')).asOf;
+  const firstDate = await summaryDate();
+  await stack.api.send(user('moved', { roleIds: ['reader'] }, 1));
+  await eventually(async () => expect(await summaryDate()).not.toBe(firstDate));
+  expect(await stack.workflow('user:moved').query('syncStatus')).toEqual(before);
+
+  await stack.api.send(user('moved', { roleIds: ['second'] }, 3));
+  await stack.reaches('user:moved', {
+    state: 'waiting',
+    outcome: 'replaced',
+    waitingFor: [{ kind: 'role', id: 'second' }],
+  });
+  await eventually(async () => expect(await pendingOf('user:moved')).toHaveLength(1));
+  await stack.api.send(user('moved', DELETE, 4));
+  expect(await stack.workflow('user:moved').result()).toMatchObject({ outcome: 'archived' });
+});
+
+test('a newer version that comes by import ends the wait too', async () => {
+  await waiting('imported', { roleIds: ['never'] });
+  await stack.cli(['import', '-'], toLines([user('imported', { roleIds: ['reader'] }, 2)]));
+  expect((await resultOnceWoken('user:imported')).privileges.summary.authorities).toEqual(['READ']);
+});
+
+test('the list of what is missing stops at 20, and follows each arrival, also for a large message', async () => {
+  const roleIds = range(4000).map((n) => `many-${1000 + n}`);
+  expect(await waiting('many', { roleIds })).toMatchObject({ waitingFor: { length: 20 }, waitingCount: 4000 });
+  await stack.api.send(role('many-4999'));
+  await stack.reaches('user:many', { waitingCount: 3999 });
+  await eventually(async () =>
+    expect(await stack.list("PrivsyncWaitingFor = 'role:many-1050'")).toEqual(['user:many']),
+  );
+  await stack.cli(['import', '-'], toLines(roleIds.map((id) => role(id))));
+  expect((await resultOnceWoken('user:many')).outcome).toBe('created');
+});
+
+test('a role wakes all of its many waiters', async () => {
+  const users = range(130).map((n) => user(`crowd-${n}`, { tenantId: 'crowd', roleIds: ['popular'] }));
+  await stack.api.send(...users);
+  const inState = async (state: string) =>
+    (await stack.list(`PrivsyncTenant = 'crowd' AND PrivsyncState = '${state}'`)).length;
+  await eventually(async () => expect(await inState('waiting')).toBe(130));
+  await stack.api.send(role('popular'));
+  await stack.workflow('role:popular').result();
+  expect(await stack.store.db.query("select from privsync.waiters where workflow_id like 'user:crowd%'")).toEqual([]);
+  await eventually(async () => expect(await inState('synced')).toBe(130));
+});
+
+test('an operator can find waiting workflows, and read what each waits for', async () => {
+  await waiting('`odd` [x](y)', { tenantId: 'acme', roleIds: ['<b>awaited'] });
+  const id = 'user:`odd` [x](y)';
+  await eventually(async () => {
+    expect(await stack.list("PrivsyncTenant = 'acme' AND PrivsyncState = 'waiting'")).toEqual([id]);
+    expect(await stack.list("PrivsyncWaitingFor = 'role:<b>awaited'")).toEqual([id]);
+  });
+  expect((await stack.workflow(id).query('__temporal_workflow_metadata')).currentDetails).toBe(
+    'Created user `` `odd` [x](y) `` from the message of 2026-01-01T00:00:01Z. ' +
+      'Waiting for role `<b>awaited`. All else in the message is already in force.',
+  );
+  await stack.api.send(role('<b>awaited'));
+  await eventually(async () => expect(await stack.list("PrivsyncWaitingFor = 'role:<b>awaited'")).toEqual([]));
+});
+
+test('if the wake-up is lost, the retry ends the wait', async () => {
+  await waiting('unwoken', { roleIds: ['silent'] });
+  await eventually(async () => expect(await pendingOf('user:unwoken')).toMatchObject([{ attempt: 2 }]));
+  await stack.store.write([role('silent', { permissionIds: ['READ'] })]);
+  expect((await stack.workflow('user:unwoken').result()).privileges.summary.authorities).toEqual(['READ']);
+});
