@@ -1,9 +1,9 @@
 import type { Knex } from 'knex';
-import * as entities from './001-entities';
-import * as bulk from './002-bulk';
+import { up as entities } from './001-entities';
+import { up as bulk } from './002-bulk';
 
 /** In order. A released migration is never edited, and none is ever undone: add a new one instead. */
-export const MIGRATIONS: Record<string, { up(knex: Knex): Promise<void> }> = {
+export const MIGRATIONS: Record<string, (knex: Knex) => Promise<void>> = {
   '001-entities': entities,
   '002-bulk': bulk,
 };

@@ -33,7 +33,7 @@ export const readExactText: Reader<string> = (value, path) => {
   return text.trim() || undefined;
 };
 
-export const readId: Reader<string> = (value, path) => {
+const readId: Reader<string> = (value, path) => {
   const id = readExactText(value, path);
   if (id && isTooLongForId(id)) refuse('LIMIT_EXCEEDED', path, `is longer than ${MAX_ID_LENGTH} characters`);
   return id;

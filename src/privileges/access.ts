@@ -34,7 +34,7 @@ export interface Access {
   problems: Problem[];
 }
 
-export function statusOf(user: User | null): UserStatus {
+function statusOf(user: User | null): UserStatus {
   if (!user) return 'archived';
   if (!user.active || user.expired) return 'inactive';
   return user.locked ? 'locked' : 'active';

@@ -34,7 +34,7 @@ export async function startConsumers(resources: Resources): Promise<Service[]> {
   const { kafka, rabbit } = resources.settings.brokers;
   const services: Service[] = [];
   if (kafka) {
-    const { subscribeToKafka } = await import('../intake/kafka.js');
+    const { subscribeToKafka } = await import('../intake/kafka/subscribe.js');
     services.push(keepSubscribed(resources, 'Kafka', subscribeToKafka(resources, kafka)));
   }
   if (rabbit) {

@@ -1,4 +1,4 @@
-import { knex } from 'knex';
+import { type Knex, knex } from 'knex';
 import { MIGRATIONS } from '../../migrations';
 import { PrivsyncError } from '../model/errors';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from './database';
@@ -32,7 +32,7 @@ export async function migrate(db: Database, url: string): Promise<string[]> {
           getMigrations: async () => NAMES,
           getMigrationName: (name: string) => name,
           getMigration: async (name: string) => ({
-            up: MIGRATIONS[name]?.up as never,
+            up: MIGRATIONS[name] as Knex.Migration['up'],
             down: () => Promise.reject(new Error('Migrations are never undone.')),
           }),
         },

@@ -56,6 +56,8 @@ test('messages of an aborted transaction are not applied', async () => {
     for (const [id, ending] of [
       ['first', 'commit'],
       ['aborted', 'abort'],
+      ['middle', 'commit'],
+      ['aborted again', 'abort'],
       ['last', 'commit'],
     ]) {
       const transaction = await producer.beginTransaction();
@@ -65,8 +67,8 @@ test('messages of an aborted transaction are not applied', async () => {
   };
   await withProducer(brokers, work, { transactionalId: bus.topic, idempotent: true, retries: 20, retryDelay: 200 });
   await consume(bus);
-  await stores(['first', 'last']);
-  expect(await stack.list("WorkflowId = 'user:aborted'")).toEqual([]);
+  await stores(['first', 'last', 'middle']);
+  expect(await stack.list("WorkflowId STARTS_WITH 'user:aborted'")).toEqual([]);
 });
 
 test('a partition that is added later is read too', async () => {
@@ -90,8 +92,9 @@ test('a group whose offset has expired from the log goes on from the earliest th
   await withAdmin(brokers, (admin) =>
     admin.deleteRecords({ topics: [{ name: bus.topic, partitions: [{ partition: 0, offset: 3n }] }] }),
   );
-  await consume(bus);
+  const second = await consume(bus);
   await stores(['a', 'b']);
+  expect(second.output.stdout).toContain('privsync reconcile');
 });
 
 test('the live path, an import and catch-up export the same bytes, and the two from Kafka keep the same dead letters', async () => {

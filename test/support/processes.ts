@@ -18,8 +18,12 @@ const inherited = () =>
     ),
   );
 
+const launchListeners = [];
+export const onLaunch = (listener) => launchListeners.push(listener);
+
 export function launch(command: string, args: string[], env: Env = {}, options: object = {}) {
   const child = spawn(command, args, { env: { ...inherited(), ...env }, ...options });
+  for (const listener of launchListeners) listener(child, args);
   const output = { stdout: '', stderr: '' };
   for (const stream of ['stdout', 'stderr'] as const) {
     child[stream]?.setEncoding('utf8').on('data', (text) => {

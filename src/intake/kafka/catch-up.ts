@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { IMPORT_WORKFLOW } from '../../workflows/contract';
-import type { Change } from '../model/change';
-import type { Resources } from '../resources';
-import { dropJob, stageBatch } from '../store/batches';
-import { pollJob, startJob } from './bulk-jobs';
-import { handOver } from './hand-over';
+import { IMPORT_WORKFLOW } from '../../../workflows/contract';
+import type { Change } from '../../model/change';
+import type { Resources } from '../../resources';
+import { dropJob, stageBatch } from '../../store/batches';
+import { pollJob, startJob } from '../bulk-jobs';
+import { handOver } from '../hand-over';
 
 /** How the next messages are to be taken. */
 interface Pace {
