@@ -1,0 +1,25 @@
+// Asks Temporal about a user.
+//   node examples/query.mjs ada
+import { randomUUID } from 'node:crypto';
+import { Client, Connection } from '@temporalio/client';
+import { loadClientConnectConfig } from '@temporalio/envconfig';
+import { entityWorkflowId, privilegeSummaryQuery, SUMMARY_WORKFLOW, syncStatusQuery, TASK_QUEUE } from 'privsync';
+
+const [userId = 'ada'] = process.argv.slice(2);
+const { connectionOptions, namespace } = loadClientConnectConfig();
+const client = new Client({ connection: await Connection.connect(connectionOptions), namespace });
+
+// What the user's last message did, and what they could do then. This is a record, and must not decide access.
+const workflow = client.workflow.getHandle(entityWorkflowId('user', userId));
+const status = await workflow.query(syncStatusQuery);
+const recorded = await workflow.query(privilegeSummaryQuery);
+
+// What they can do now.
+const now = await client.workflow.execute(SUMMARY_WORKFLOW, {
+  workflowId: randomUUID(),
+  taskQueue: TASK_QUEUE,
+  args: [{ userId }],
+});
+
+console.log(JSON.stringify({ status, recorded, now }, null, 2));
+await client.connection.close();

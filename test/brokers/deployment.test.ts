@@ -1,0 +1,99 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { parse } from 'yaml';
+import { freePort } from '../../src/dev/ports';
+import { createDatabase } from '../support/database';
+import { eventually } from '../support/eventually';
+import { apiAt } from '../support/http';
+import { startKafka } from '../support/kafka-server';
+import { OPERATOR_TOKEN } from '../support/key-server';
+import { launch, ROOT, runTool } from '../support/processes';
+import { startServers } from '../support/servers';
+
+// This runs the commands, settings and health checks of docker-compose.yml as plain processes, with only the
+// addresses changed, and then the examples against them. It runs no container.
+
+const read = (name: string) => readFileSync(join(ROOT, name), 'utf8');
+const { services } = parse(read('docker-compose.yml'), { merge: true });
+const entrypoint = JSON.parse(/^ENTRYPOINT (.*)$/m.exec(read('Dockerfile'))[1]);
+const inRoot = { cwd: ROOT };
+
+test('images are pinned, ports are on loopback, services are checked, and no secret has a default', () => {
+  const all = Object.values(services);
+  const images = [...all.flatMap(({ image }) => image ?? []), ...read('Dockerfile').match(/(?<=^FROM )\S+/gm)];
+  expect(images.filter((image) => !/:\d+\.\d+/.test(image))).toEqual([]);
+  expect(all.flatMap(({ ports }) => ports ?? []).filter((port) => !port.startsWith('127.0.0.1:'))).toEqual([]);
+  expect(Object.keys(services).filter((name) => !services[name].healthcheck)).toEqual(['migrate']);
+  const secrets = all
+    .flatMap(({ environment }) => Object.entries(environment))
+    .filter(([name]) => /PASS|PWD|TOKEN|_URL/.test(name));
+  expect(secrets.filter(([, value]) => !/\$\{\w+:\?/.test(value))).toEqual([]);
+  expect(read('Dockerfile')).toMatch(/^USER node$/m);
+});
+
+describe('its services, as processes', () => {
+  const running = [];
+  let kafka, addresses, api;
+
+  /** The service's definition, with its variables filled in and its addresses on this machine. */
+  async function localize(name: string) {
+    const port = String(await freePort());
+    const text = JSON.stringify(services[name])
+      .replace(/postgres:\/\/[^"]+/, addresses.DATABASE_URL)
+      .replace('temporal:7233', addresses.TEMPORAL_ADDRESS)
+      .replace('kafka:29092', kafka.brokers)
+      .replace(/\$\{PRIVSYNC_API_TOKEN[^}]*\}/, OPERATOR_TOKEN)
+      .replaceAll('0.0.0.0', '127.0.0.1')
+      .replaceAll('7480', port);
+    return { ...JSON.parse(text), port };
+  }
+
+  beforeAll(async () => {
+    const [servers, broker] = await Promise.all([startServers(), startKafka()]);
+    kafka = broker;
+    addresses = { DATABASE_URL: await createDatabase(servers.postgresUrl), TEMPORAL_ADDRESS: servers.temporalAddress };
+    const [program, ...args] = entrypoint;
+    const migrate = await localize('migrate');
+    await runTool(program, [...args, ...migrate.command], migrate.environment, inRoot);
+    for (const name of ['worker', 'consumer', 'api']) {
+      const { command, environment, healthcheck, port } = await localize(name);
+      running.push(launch(program, [...args, ...command], environment, inRoot));
+      await eventually(() => runTool(healthcheck.test[1], healthcheck.test.slice(2)));
+      api = apiAt(`http://127.0.0.1:${port}`, OPERATOR_TOKEN);
+    }
+  });
+
+  test('take what the example producer publishes', async () => {
+    await runTool('node', ['examples/publish.mjs', 'ada'], { KAFKA_BROKERS: kafka.brokers }, inRoot);
+    await eventually(async () =>
+      expect((await api.summary('ada')).restrictedAuthorities).toEqual({ READ_PRODUCT: { VENDOR: ['v1'] } }),
+    );
+    expect((await api.get('/v1/users/ada', { token: '' })).status).toBe(401);
+  });
+
+  test('let the example service guard its route', async () => {
+    const guard = launch('node', ['examples/guard.mjs'], { ...addresses, PORT: '0' }, inRoot);
+    const service = apiAt(await eventually(() => new URL(guard.output.stdout).origin));
+    const statusOf = async (user: string, vendor: string) =>
+      (await service.get(`/vendors/${vendor}/products`, { headers: { 'x-user': user } })).status;
+    expect([await statusOf('ada', 'v1'), await statusOf('ada', 'v2'), await statusOf('nobody', 'v1')]).toEqual([
+      200, 403, 403,
+    ]);
+  });
+
+  test("answer the example Temporal client's queries", async () => {
+    const held = { summary: { authorities: ['READ_PRODUCT'] } };
+    await eventually(async () => {
+      const answer = JSON.parse(await runTool('node', ['examples/query.mjs', 'ada'], addresses, inRoot));
+      expect(answer).toMatchObject({ status: { state: 'synced' }, recorded: held, now: held });
+    });
+  });
+
+  test('drain and exit 0 on SIGTERM', async () => {
+    expect(await Promise.all(running.map(({ kill }) => kill()))).toMatchObject([
+      { status: 0 },
+      { status: 0 },
+      { status: 0 },
+    ]);
+  });
+});
