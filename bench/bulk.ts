@@ -1,0 +1,69 @@
+import assert from 'node:assert';
+import { closeSync, openSync } from 'node:fs';
+import { Readable } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
+import { Client } from 'pg';
+import { from as copyFrom } from 'pg-copy-streams';
+import { at, range } from '../test/support/messages';
+import { launch, MAIN } from '../test/support/processes';
+import type { Stack } from '../test/support/stack';
+import type { Data } from './data';
+import { alternate, rateOf, report } from './measure';
+
+const USERS = 100_000;
+
+/** Leaves the roles and permissions alone in a compact store, with no writes still due from the round before. */
+export async function seedCatalog({ store }: Stack, data: Data) {
+  await store.db.query({ text: 'truncate privsync.entities, privsync.refs, privsync.dump_rows', timeoutMs: 600_000 });
+  await store.empty();
+  await store.write([...data.permissions, ...data.roles]);
+  await store.db.query({ text: 'checkpoint', timeoutMs: 600_000 });
+}
+
+async function commandRate({ server }: Stack, count: number, args: string[], output = '/dev/null') {
+  const stdout = openSync(output, 'w');
+  return rateOf(count, async () => {
+    const options = { stdio: ['pipe', stdout, 'pipe'] };
+    const { status, stderr } = await launch(process.execPath, [MAIN, ...args], { PRIVSYNC_URL: server.url }, options)
+      .ended;
+    assert.equal(status, 0, stderr);
+  }).finally(() => closeSync(stdout));
+}
+
+async function copyRate(stack: Stack, rows: Buffer) {
+  const client = new Client(stack.store.url);
+  await client.connect();
+  await client.query('drop table if exists copied; create table copied (id text primary key, line jsonb); checkpoint');
+  const copy = () => pipeline(Readable.from([rows]), client.query(copyFrom('copy copied from stdin')));
+  return rateOf(USERS, copy).finally(() => client.end());
+}
+
+export async function importing(stack: Stack, data: Data, rounds: number) {
+  const file = await data.writeUsers(USERS);
+  const toRow = (user) => `${user.id}\t${JSON.stringify(user).replaceAll('\\', '\\\\')}\n`;
+  const rows = Buffer.from(
+    range(USERS)
+      .map((n) => toRow(data.nthUser(n)))
+      .join(''),
+  );
+  const importRate = () => seedCatalog(stack, data).then(() => commandRate(stack, USERS, ['import', file]));
+  const [rates, baseline] = await alternate(rounds, importRate, () => copyRate(stack, rows));
+  report('Import of 100,000 users, from the command line', '`COPY` into a keyed table', rates, baseline, 0.1);
+}
+
+export async function million(stack: Stack, data: Data, rounds: number) {
+  const stepsFor = async (count: number) => {
+    const file = await data.writeUsers(count);
+    return [
+      () => seedCatalog(stack, data).then(() => commandRate(stack, count, ['import', file])),
+      () => commandRate(stack, count, ['export']),
+      () => commandRate(stack, count, ['reconcile', file, '--as-of', at(60), '--apply']),
+    ];
+  };
+  const steps = [...(await stepsFor(USERS)), ...(await stepsFor(10 * USERS))];
+  const rates = await alternate(Math.ceil(rounds / 5), ...steps);
+  for (const [step, name] of ['Import', 'Export', 'Reconcile with `--apply`'].entries()) {
+    // At most 1.5 times the time for each user is at least two thirds of the rate.
+    report(`${name} of 1,000,000 users`, '100,000', rates[step + 3], rates[step], 1 / 1.5);
+  }
+}

@@ -1,0 +1,36 @@
+// npm run bench -- [DATA_FOLDER] [--only live,import,…] [--rounds N]. docs/performance.md has the method.
+import assert from 'node:assert';
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { cleanUp, runScript } from '../test/support/cleanup';
+import { startServers } from '../test/support/servers';
+import { startStack } from '../test/support/stack';
+import { importing, million, seedCatalog } from './bulk';
+import { loadData } from './data';
+import { catchUp, revocation } from './kafka';
+import { live, waiting } from './live';
+import { HEADER, watchMemory } from './measure';
+import { checks, summaries } from './reads';
+
+const BENCHES = { live, waiting, import: importing, 'catch-up': catchUp, summaries, checks, million, revocation };
+
+runScript(async () => {
+  const options = { only: { type: 'string' }, rounds: { type: 'string', default: '5' } } as const;
+  const { values, positionals } = parseArgs({ options, allowPositionals: true });
+  const chosen = values.only?.split(',') ?? Object.keys(BENCHES);
+  for (const name of chosen) assert(name in BENCHES, `--only takes some of ${Object.keys(BENCHES)}.`);
+  const data = loadData(positionals[0]);
+  const peakMemory = watchMemory();
+
+  const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  console.log(`${machine}, Node ${process.versions.node}; ${data.description}\n\n${HEADER}`);
+  const notes = [];
+  for (const name of chosen) {
+    // Each has servers of its own, set up as `privsync dev` sets them up.
+    const stack = await startStack({}, await startServers({ durablePostgres: true, durableTemporal: true }));
+    await seedCatalog(stack, data);
+    notes.push(await BENCHES[name](stack, data, Number(values.rounds)));
+    await cleanUp();
+  }
+  console.log(['', ...notes.filter(Boolean), `Peak resident memory, in MB (target 512): ${peakMemory()}.`].join('\n'));
+});
