@@ -82,7 +82,11 @@ export function createSyncActivities(resources: Resources): SyncActivities {
       tenantId: (change.content ?? before)?.tenantId ?? null,
       missing: missing.slice(0, MAX_REPORTED),
       missingCount: missing.length,
-      hasMoreWaiters: await wakeWaiters(resources, [key], { limit: WAKE_AT_ONCE, except: key }),
+      // Nothing names a user or a server, so only their own workflows could be waiting.
+      hasMoreWaiters:
+        change.kind !== 'user' &&
+        change.kind !== 'server' &&
+        (await wakeWaiters(resources, [key], { limit: WAKE_AT_ONCE, except: key })),
     };
   };
 

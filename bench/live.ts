@@ -14,7 +14,7 @@ const WAITERS = 1000;
 let run = 0;
 
 function untilCount({ temporal }: Stack, query: string, expected: number) {
-  return eventually(async () => assert.equal((await temporal.workflow.count(query)).count, expected), 600_000);
+  return eventually(async () => assert.equal((await temporal.workflow.count(query)).count, expected), 600_000, 250);
 }
 
 const untilEnded = (stack: Stack, prefix: string, count: number) =>
@@ -47,7 +47,7 @@ function oneSignalRate(stack: Stack) {
 export async function live(stack: Stack, data: Data, rounds: number) {
   launch(process.execPath, [join(__dirname, 'baselines/worker.js')], stack.env);
   const contenders = [() => liveRate(stack, data), () => oneSignalRate(stack)];
-  await alternate(1, ...contenders);
+  await alternate(2, ...contenders);
   const [rates, baseline] = await alternate(rounds, ...contenders);
   report('Live sync of distinct users', 'a workflow that takes one signal and ends', rates, baseline, 0.7);
 }

@@ -4,6 +4,7 @@ import { PrivsyncError } from '../model/errors';
 import { isStorable, quote } from '../model/text';
 import type { Subject } from '../privileges/access';
 import type { Catalog, Entries } from '../privileges/catalog';
+import { batched } from './batched';
 import { createCatalogCache, STAMP, type Stamp } from './catalog-cache';
 import { type Database, inTransaction, type Queryable, type Statement } from './database';
 
@@ -20,12 +21,14 @@ export interface Directory {
 /** `user` is the text of the content, empty for a tombstone, and null if there is no row. */
 type UserRow = Stamp & { user: string | null };
 
-const USER: Statement = {
-  name: 'privsync-user',
+// The subquery hides the array's length, or PostgreSQL would plan the statement anew for each call.
+const USERS: Statement = {
+  name: 'privsync-users',
   text: `
     select ${STAMP},
-           (select coalesce(content::text, '') from privsync.entities where kind = 'user' and id = $1) as user
-    from privsync.catalog`,
+           (select coalesce(content::text, '') from privsync.entities where kind = 'user' and id = asked.id) as user
+    from privsync.catalog, unnest((select $1::text[])) with ordinality as asked (id, position)
+    order by position`,
 };
 
 // `union` ends a cycle, since a repeated row is dropped.
@@ -37,8 +40,8 @@ const ACCOUNT_CHAIN = `
     from chain where id is not null)
   select id, content from privsync.entities where kind = 'account' and id = any (array(select id from chain))`;
 
-async function readUser(db: Queryable, userId: string | null): Promise<UserRow> {
-  return (await db.query<UserRow>(USER, [userId]))[0] as UserRow;
+async function readUser(db: Queryable, userId: string): Promise<UserRow> {
+  return (await db.query<UserRow>(USERS, [[userId]]))[0] as UserRow;
 }
 
 async function readAccountChain(tx: Queryable, accountId: string): Promise<Entries<Account>> {
@@ -54,6 +57,7 @@ function toSubject(userId: string, row: UserRow, catalog: Catalog, accounts?: En
 
 export function createDirectory(db: Database): Directory {
   const cache = createCatalogCache();
+  const readLatest = batched((userIds: (string | null)[]) => db.query<UserRow>(USERS, [userIds]));
   const snapshot: Directory['snapshot'] = (work) =>
     inTransaction(db, 'snapshot', async (tx) => work(tx, await cache.read(tx)));
 
@@ -64,7 +68,7 @@ export function createDirectory(db: Database): Directory {
       if (!isStorable(userId)) return undefined;
       if (accountId === undefined) {
         // The usual read is this one round trip: the user, with the stamp that says the cached catalog still holds.
-        const row = await readUser(db, userId);
+        const row = await readLatest(userId);
         const catalog = cache.peek(row);
         if (catalog) return toSubject(userId, row, catalog);
       }
@@ -74,7 +78,7 @@ export function createDirectory(db: Database): Directory {
       });
     },
 
-    catalog: async () => cache.peek(await readUser(db, null)) ?? snapshot(async (_tx, catalog) => catalog),
+    catalog: async () => cache.peek(await readLatest(null)) ?? snapshot(async (_tx, catalog) => catalog),
 
     exclusively: (work) =>
       inTransaction(db, 'write', async (tx) => {

@@ -1,0 +1,33 @@
+interface Asked<Key, Value> {
+  key: Key;
+  resolve(value: Value): void;
+  reject(error: unknown): void;
+}
+
+const MAX_BATCH = 200;
+
+/**
+ * Gathers the calls of one turn of the event loop into one load, which gives a value for each key in order.
+ * A call never joins a load that has begun, so its answer is as fresh as one of its own would be.
+ */
+export function batched<Key, Value>(load: (keys: Key[]) => Promise<Value[]>): (key: Key) => Promise<Value> {
+  const asked: Asked<Key, Value>[] = [];
+
+  async function answer(batch: Asked<Key, Value>[]): Promise<void> {
+    try {
+      const values = await load(batch.map(({ key }) => key));
+      for (const [index, { resolve }] of batch.entries()) resolve(values[index] as Value);
+    } catch (error) {
+      for (const { reject } of batch) reject(error);
+    }
+  }
+
+  function flush(): void {
+    while (asked.length > 0) void answer(asked.splice(0, MAX_BATCH));
+  }
+
+  return (key) =>
+    new Promise((resolve, reject) => {
+      if (asked.push({ key, resolve, reject }) === 1) setImmediate(flush);
+    });
+}
