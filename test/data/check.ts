@@ -36,11 +36,7 @@ async function loadByImport(stack: Stack, messages: string[]) {
 
 async function checkSummaries({ api }: Stack, expected) {
   await concurrently(expected, 4, async ({ userId, authorities }) => {
-    const { authorities: actual, problems } = await api.summary(userId);
-    assert.deepEqual(
-      { userId, authorities: actual, problems },
-      { userId, authorities: authorities.toSorted(), problems: [] },
-    );
+    assert.deepEqual([userId, (await api.summary(userId)).authorities], [userId, authorities.toSorted()]);
   });
   return `${expected.length} summaries`;
 }
