@@ -37,9 +37,17 @@ function makeFolder(path: string): string {
   }
 }
 
+/** npm and npx pass a signal on to their shell, which dies without passing it further. That must stop this too. */
+function stopWithNpm(): void {
+  if (!['start', 'npx'].includes(process.env.npm_lifecycle_event ?? '')) return;
+  const shell = process.ppid;
+  setInterval(() => process.ppid !== shell && process.kill(process.pid, 'SIGTERM'), 500).unref();
+}
+
 /** Everything on one machine, on loopback. */
 export function runDev(options: DevOptions): Promise<void> {
   return runUntilStopped(async (add, stopping) => {
+    stopWithNpm();
     // The embedded servers take the place of any that the environment names.
     const given = readSettings({ ...withoutTemporalSettings(), DATABASE_URL: 'postgres://embedded' });
     const port = await requirePort(options.port, '--port');

@@ -55,12 +55,7 @@ test.each([
   await run('npm', 'install', '--prefer-offline', specOf());
 
   const { ports, flags } = await devPorts();
-  const dev = await startDev(
-    ['--demo', ...flags],
-    ['npx', '--no-install', 'privsync'],
-    { cwd, detached: true },
-    asUser,
-  );
+  const dev = await startDev(['--demo', ...flags], ['npx', '--no-install', 'privsync'], { cwd }, asUser);
   try {
     expect(dev.output.stdout).toMatch(/READ_PRODUCT +everywhere/);
     expect(await run('npx', '--no-install', 'privsync', 'check', 'ada', 'READ_PRODUCT', '--url', dev.url)).toMatch(
@@ -75,9 +70,8 @@ test.each([
     for (const name of ['esm.mjs', 'commonjs.cjs'])
       expect(await run('node', name)).toBe('DELETE_PRODUCT,READ_PRODUCT,UPDATE_PRODUCT\n');
   } finally {
-    // As Ctrl-C does, to the whole group.
-    process.kill(-dev.child.pid, 'SIGINT');
-    await dev.ended;
+    // To npx alone, as a supervisor would.
+    await dev.kill('SIGTERM');
   }
   await eventually(() => Promise.all(Object.values(ports).map(freePort)));
 });
