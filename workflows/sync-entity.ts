@@ -1,14 +1,15 @@
 import { condition, continueAsNew, setHandler } from '@temporalio/workflow';
 import type { WriteReport } from '../activities';
-import { collapse, type Delivery } from '../src/model/delivery';
+import type { Delivery } from '../src/model/delivery';
 import type { EntityKey } from '../src/model/entities';
 import type { DatedSummary } from '../src/model/summary';
 import { quote } from '../src/model/text';
-import { operationOf } from '../src/model/version';
-import { deliverSignal, privilegeSummaryQuery, type SyncStatus, syncStatusQuery, wakeSignal } from './contract';
+import { type Operation, operationOf } from '../src/model/version';
+import { privilegeSummaryQuery, type SyncStatus, syncStatusQuery } from './contract';
 import { describe } from './describe';
 import { makeSearchable, showInWords } from './display';
 import { isHistoryLong } from './history';
+import { openInbox } from './inbox';
 import { eagerly, inBackground, patiently, persist, type Running, unless } from './steps';
 
 /** What one run hands to the next. */
@@ -31,74 +32,82 @@ const APPLYING: SyncStatus = { state: 'applying', outcome: null, version: null, 
 /** Writes the newest message for one entity, and stays open until all that the message names has arrived. */
 export async function syncEntity(entity: EntityKey, carried?: State): Promise<SyncResult> {
   let { current, status, privileges }: State = carried ?? { current: null, status: APPLYING, privileges: null };
-  let inbox: Delivery | null = null;
-  let isWoken = false;
   let retry: Running<WriteReport> | undefined;
-  const hasMail = (): boolean => inbox !== null;
-  const show = (update: Partial<SyncStatus>): void => {
-    status = { ...status, ...update };
-    showInWords(entity, status);
-  };
-
-  // Handlers only record. The loop below does the work.
-  setHandler(deliverSignal, (delivery) => {
-    inbox = collapse(inbox, delivery);
-  });
-  setHandler(wakeSignal, () => {
-    isWoken = true;
-  });
+  const inbox = openInbox();
   setHandler(syncStatusQuery, () => status);
   if (entity.kind === 'user') setHandler(privilegeSummaryQuery, () => privileges);
+  await condition(() => inbox.hasMessage() || current !== null);
 
-  await condition(() => hasMail() || current !== null);
+  // A message that comes during any step starts the loop over. If it is newer it takes over, and if not it collapses.
   for (;;) {
-    // A newer message takes over. An older one collapses into the current one, and so disturbs nothing.
-    if (inbox) current = collapse(current, inbox);
-    inbox = null;
-    isWoken = false;
+    current = inbox.take(current);
     if (!current) return { description: describe(entity, status, quote), ...status, privileges };
     if (isHistoryLong()) await continueAsNew<typeof syncEntity>(entity, { current, status, privileges });
 
-    const delivery: Delivery = current;
-    const write = ACTIVITY[operationOf(delivery.version)];
-    if (delivery.version !== status.version || status.state === 'synced') {
-      retry?.cancel();
-      retry = undefined;
-      show({ ...APPLYING, version: delivery.version });
-    }
-
     // The write commits whatever is missing, so a revocation never waits.
-    const report = await persist((activities) => activities[write](delivery), hasMail);
+    const report = await write(current);
     if (!report) continue;
-    const { missing, missingCount } = report;
-    const counted: Delivery = { ...delivery, messages: 0, conflicts: 0 };
-    current = counted;
-    show({ outcome: status.outcome ?? report.outcome });
+    const isWaiting = report.missingCount > 0;
+    const wasOnlyWoken = current.messages === 0 && status.state === 'waiting' && isWaiting;
+    current = { ...current, messages: 0, conflicts: 0 };
 
-    const isWaiting = missingCount > 0;
-    const isNews = delivery.messages > 0 || status.state === 'applying' || !isWaiting;
-    if (report.outcome === 'rejected') privileges = null;
-    else if (entity.kind === 'user' && isNews) {
-      const summary = await persist((activities) => activities.consolidatePrivileges({ userId: entity.id }), hasMail);
-      if (!summary) continue;
-      privileges = summary;
-    }
+    if (entity.kind === 'user' && !wasOnlyWoken && !(await recordPrivileges(report))) continue;
 
-    // The write woke the first few workflows that waited for this entity. The rest must not delay a newer message.
+    // The write woke the first few workflows that waited for this entity. The rest are woken a round at a time.
     if (report.hasMoreWaiters) {
-      await unless(hasMail, () => eagerly.wakeWaiters(entity));
+      await unless(inbox.hasMessage, () => eagerly.wakeWaiters(entity));
       continue;
     }
 
-    const state = isWaiting ? 'waiting' : 'synced';
-    show({ state, waitingFor: missing.slice(0, MAX_LISTED), waitingCount: missingCount });
-    makeSearchable(state, report.tenantId, missing);
+    showWritten(report, isWaiting ? 'waiting' : 'synced');
     if (isWaiting) {
-      if (!retry || retry.isSettled) retry = inBackground(() => patiently[write](counted, { failWhileMissing: true }));
-      await condition(() => hasMail() || isWoken || retry?.isSettled === true);
+      await waitForNews(current);
     } else {
       retry?.cancel();
       current = null;
     }
   }
+
+  async function write(delivery: Delivery): Promise<WriteReport | undefined> {
+    if (delivery.version !== status.version || status.state === 'synced') {
+      retry?.cancel();
+      retry = undefined;
+      show({ ...APPLYING, version: delivery.version });
+    }
+    const report = await persist((activities) => activities[activityFor(delivery)](delivery), inbox.hasMessage);
+    // Written again, a message meets its own version. It is the first outcome that says what it did.
+    if (report) show({ outcome: status.outcome ?? report.outcome });
+    return report;
+  }
+
+  /** Gives false if a message interrupted it. */
+  async function recordPrivileges({ outcome }: WriteReport): Promise<boolean> {
+    const summary =
+      outcome === 'rejected'
+        ? null
+        : await persist((activities) => activities.consolidatePrivileges({ userId: entity.id }), inbox.hasMessage);
+    if (summary !== undefined) privileges = summary;
+    return summary !== undefined;
+  }
+
+  async function waitForNews(delivery: Delivery): Promise<void> {
+    if (!retry || retry.isSettled) {
+      retry = inBackground(() => patiently[activityFor(delivery)](delivery, { failWhileMissing: true }));
+    }
+    await condition(() => inbox.hasMessage() || inbox.wasWoken() || retry?.isSettled === true);
+  }
+
+  function showWritten({ tenantId, missing, missingCount }: WriteReport, state: SyncStatus['state']): void {
+    show({ state, waitingFor: missing.slice(0, MAX_LISTED), waitingCount: missingCount });
+    makeSearchable(state, tenantId, missing);
+  }
+
+  function show(update: Partial<SyncStatus>): void {
+    status = { ...status, ...update };
+    showInWords(entity, status);
+  }
+}
+
+function activityFor({ version }: Delivery): (typeof ACTIVITY)[Operation] {
+  return ACTIVITY[operationOf(version)];
 }
