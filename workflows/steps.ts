@@ -26,11 +26,14 @@ export const eagerly = proxyActivities<Activities>({
   retry: { initialInterval: '1 second', maximumInterval: '4 seconds' },
 });
 
-/** For missing references. Their writer wakes the workflow, so this is a safety net, and thousands must be cheap. */
+/**
+ * For missing references. Their writer wakes the workflow, so this is only a safety net. Workflows that began to wait
+ * together also retry together, at a cost to live traffic, so it is rare: after 30 seconds, 10 minutes, and then hourly.
+ */
 export const patiently = proxyActivities<Activities>({
   startToCloseTimeout,
   cancellationType,
-  retry: { initialInterval: '30 seconds', backoffCoefficient: 4, maximumInterval: '1 hour' },
+  retry: { initialInterval: '30 seconds', backoffCoefficient: 20, maximumInterval: '1 hour' },
 });
 
 export interface Running<T> {
