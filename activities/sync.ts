@@ -26,7 +26,7 @@ export interface SyncActivities {
   createEntity: Write;
   replaceEntity: Write;
   archiveEntity: Write;
-  wakeWaiters(entity: EntityKey): Promise<void>;
+  wakeWaiters(entity: EntityKey): Promise<boolean>;
 }
 
 const MAX_REPORTED = 250;
@@ -68,6 +68,10 @@ export function createSyncActivities(resources: Resources): SyncActivities {
     recordConflicts(resources, written.change, conflicts + Number(written.conflict));
   }
 
+  function wakeOthers(entity: EntityKey, limit: number): Promise<boolean> {
+    return wakeWaiters(resources, [formatKey(entity)], { limit, except: formatKey(entity) });
+  }
+
   const write: Write = async (delivery, options) => {
     const written = await commit(delivery);
     if (delivery.messages > 0) record(delivery, written);
@@ -76,17 +80,14 @@ export function createSyncActivities(resources: Resources): SyncActivities {
     const missing = await (options?.failWhileMissing ? findMissing : watchMissing)(db, change);
     if (options?.failWhileMissing && missing.length > 0) throw stillMissing(missing);
     await tidyUp(db, change, missing.length > 0);
-    const key = formatKey(change);
+    // Nothing names a user or a server, and a write that was rejected has brought nothing.
+    const mayBeAwaited = change.kind !== 'user' && change.kind !== 'server' && outcome !== 'rejected';
     return {
       outcome,
       tenantId: (change.content ?? before)?.tenantId ?? null,
       missing: missing.slice(0, MAX_REPORTED),
       missingCount: missing.length,
-      // Nothing names a user or a server, so only their own workflows could be waiting.
-      hasMoreWaiters:
-        change.kind !== 'user' &&
-        change.kind !== 'server' &&
-        (await wakeWaiters(resources, [key], { limit: WAKE_AT_ONCE, except: key })),
+      hasMoreWaiters: mayBeAwaited && (await wakeOthers(change, WAKE_AT_ONCE)),
     };
   };
 
@@ -95,9 +96,6 @@ export function createSyncActivities(resources: Resources): SyncActivities {
     createEntity: write,
     replaceEntity: write,
     archiveEntity: write,
-    async wakeWaiters(entity) {
-      const key = formatKey(entity);
-      await wakeWaiters(resources, [key], { limit: WAKE_PER_ROUND, except: key });
-    },
+    wakeWaiters: (entity) => wakeOthers(entity, WAKE_PER_ROUND),
   };
 }

@@ -15,7 +15,7 @@ async function waiting(id: string, fields: object, seconds = 1) {
 
 const pendingOf = async (id: string) => (await stack.workflow(id).describe()).raw.pendingActivities;
 
-/** The workflow's own retry comes after 30 seconds and then 2 minutes. Having ended without it, it was woken. */
+/** The workflow's own retry comes after 30 seconds and then 10 minutes. Having ended without it, it was woken. */
 async function resultOnceWoken(id: string) {
   const result = await stack.workflow(id).result();
   const { events } = await stack.workflow(id).fetchHistory();
@@ -102,6 +102,17 @@ test('a role wakes all of its many waiters', async () => {
   await stack.workflow('role:popular').result();
   expect(await stack.store.db.query("select from privsync.waiters where workflow_id like 'user:crowd%'")).toEqual([]);
   await eventually(async () => expect(await inState('synced')).toBe(130));
+});
+
+test('a role that can never be written leaves its waiters alone, and ends', async () => {
+  await stack.store.db.query("alter table privsync.entities add check (id <> 'refused')");
+  await Promise.all(range(25).map((n) => waiting(`hopeful-${n}`, { roleIds: ['refused'] })));
+  const registrations = () =>
+    stack.store.db.query("select * from privsync.waiters where 'role:refused' = any (awaited) order by 1");
+  const before = await registrations();
+  await stack.api.post('/v1/messages', role('refused'));
+  expect((await stack.workflow('role:refused').result()).outcome).toBe('rejected');
+  expect(await registrations()).toEqual(before);
 });
 
 test('an operator can find waiting workflows, and read what each waits for', async () => {
