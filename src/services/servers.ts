@@ -15,19 +15,10 @@ export interface Address {
 
 export type Server = Service & { url: string };
 
-const DRAIN_TIMEOUT_MS = 15_000;
-
 async function serve({ log }: Resources, app: Api, { host, port }: Address): Promise<Server> {
   const url = await listen(app, host, port);
   log.info({ url }, 'listening');
-  return {
-    url,
-    async stop() {
-      const impatience = setTimeout(() => app.server.closeAllConnections(), DRAIN_TIMEOUT_MS);
-      await app.close();
-      clearTimeout(impatience);
-    },
-  };
+  return { url, stop: () => app.close() };
 }
 
 export async function startApi(resources: Resources, address: Address): Promise<Server> {

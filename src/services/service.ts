@@ -1,3 +1,8 @@
+import { setTimeout as delay } from 'node:timers/promises';
+
+/** A service cannot finish while its server is gone. What it leaves undone was not acknowledged, and runs again. */
+const DRAIN_TIMEOUT_MS = 15_000;
+
 /** A part of a process that runs until it is stopped. */
 export interface Service {
   /** Rejects if the service fails by itself. */
@@ -35,6 +40,6 @@ export async function runUntilStopped(start: (add: Add, stopping: AbortSignal) =
   } catch (error) {
     if (!stopping.signal.aborted) throw error;
   } finally {
-    for (const service of services.reverse()) await service.stop();
+    for (const service of services.reverse()) await Promise.race([service.stop(), delay(DRAIN_TIMEOUT_MS)]);
   }
 }

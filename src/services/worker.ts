@@ -1,6 +1,5 @@
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { DefaultLogger, NativeConnection, Runtime, Worker } from '@temporalio/worker';
 import { createBulkActivities, createPrivilegeActivities, createSyncActivities } from '../../activities';
 import { TASK_QUEUE } from '../../workflows/contract';
@@ -11,7 +10,6 @@ import { retryUntil } from '../retry';
 import { failureOf, type Service } from './service';
 
 const BUNDLE = join(__dirname, '../../workflow-bundle.js');
-const DRAIN_TIMEOUT_MS = 15_000;
 
 /** Temporal's own logs go into ours, with only the fields that cannot hold a payload. */
 function installRuntime(log: Logger): void {
@@ -84,8 +82,7 @@ export function startWorker(resources: Resources): Service {
     failed: failureOf(running),
     async stop() {
       stopping.abort();
-      // With Temporal down the worker cannot report its last tasks. They time out there, and run again.
-      await Promise.race([running.catch(() => {}), delay(DRAIN_TIMEOUT_MS, undefined, { ref: false })]);
+      await running.catch(() => {});
     },
   };
 }

@@ -39,5 +39,5 @@ test('no released migration has been edited', () => {
     .filter((name) => /^\d/.test(name))
     .map((name) => `${name} ${digestOf(name)}`);
   // A new migration adds a line here.
-  expect(digests).toEqual(['001-entities.ts DIGEST1', '002-bulk.ts DIGEST2']);
+  expect(digests).toEqual(['001-entities.ts d73cd70ec414', '002-bulk.ts 04c95736bc9b']);
 });

@@ -5,7 +5,7 @@ import { startProcess } from '../support/processes';
 import { startProxy } from '../support/proxy';
 import { createInstallation } from '../support/stack';
 
-let installation, postgres, temporal, worker, server, api;
+let installation, postgres, temporal, worker, server, api, env;
 
 beforeAll(async () => {
   installation = await createInstallation();
@@ -13,7 +13,7 @@ beforeAll(async () => {
   postgres = await startProxy(Number(url.port));
   temporal = await startProxy(Number(installation.env.TEMPORAL_ADDRESS.split(':')[1]));
   url.port = postgres.port;
-  const env = { ...installation.env, DATABASE_URL: url.href, TEMPORAL_ADDRESS: `127.0.0.1:${temporal.port}` };
+  env = { ...installation.env, DATABASE_URL: url.href, TEMPORAL_ADDRESS: `127.0.0.1:${temporal.port}` };
   [worker, server] = await Promise.all([startProcess('worker', env), startProcess('serve', env)]);
   api = apiAt(server.url);
   await api.send(user('u'));
@@ -66,6 +66,12 @@ test.each(['down', 'frozen'])('while Temporal is %s, messages get 503 and reads 
   const answers = await Promise.all([api.post('/v1/messages', user('x')), api.get('/readyz')]);
   expect(answers).toMatchObject(answers.map(() => unavailable('TEMPORAL_UNAVAILABLE')));
   expect((await api.summary('u')).status).toBe('active');
+});
+
+test('SIGTERM ends a worker with 0 even while Temporal is down', async () => {
+  const another = await startProcess('worker', env);
+  temporal.set('down');
+  expect((await another.kill()).status).toBe(0);
 });
 
 test('everything resumes unaided, and SIGTERM ends each process with 0', async () => {
