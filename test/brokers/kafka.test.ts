@@ -94,7 +94,7 @@ test('a group whose offset has expired from the log goes on from the earliest th
   );
   const second = await consume(bus);
   await stores(['a', 'b']);
-  expect(second.output.stdout).toContain('privsync reconcile');
+  await eventually(() => expect(second.output.stdout).toContain('privsync reconcile'));
 });
 
 test('the live path, an import and catch-up export the same bytes, and the two from Kafka keep the same dead letters', async () => {
@@ -114,7 +114,7 @@ test('the live path, an import and catch-up export the same bytes, and the two f
       expect([await bus.unacknowledged(), await stack.store.export()]).toEqual([0, imported]),
     );
     expect((await stack.cli(['dead-letters', 'discard', '--all'])).stdout).toMatch(/^\w+ {2}discarded\n$/);
-    expect(consumer.output.stdout.includes('catching up')).toBe(Boolean(PRIVSYNC_CATCH_UP_LAG));
+    await eventually(() => expect(consumer.output.stdout.includes('catching up')).toBe(Boolean(PRIVSYNC_CATCH_UP_LAG)));
 
     await bus.publish([user('afterwards')]);
     await eventually(async () => expect(await storedIds()).toContain('afterwards'));
@@ -128,5 +128,5 @@ test('without catch-up, a consumer far behind names the setting, once', async ()
   await bus.publish(range(5000).map((n) => user('one', {}, n)));
   const consumer = await consume(bus);
   await eventually(async () => expect(await bus.unacknowledged()).toBe(0));
-  expect(consumer.output.stdout.match(/PRIVSYNC_CATCH_UP_LAG/g)).toHaveLength(1);
+  await eventually(() => expect(consumer.output.stdout.match(/PRIVSYNC_CATCH_UP_LAG/g)).toHaveLength(1));
 });

@@ -98,7 +98,9 @@ test('a conflict is logged and counted, also between messages that collapse', as
   await eventually(async () =>
     expect(await stack.worker.metrics()).toContain('privsync_conflicts_total{kind="user"} 1'),
   );
-  expect(stack.worker.logs()).toContainEqual(expect.objectContaining({ level: 'warn', entity: 'user:tie' }));
+  await eventually(() =>
+    expect(stack.worker.logs()).toContainEqual(expect.objectContaining({ level: 'warn', entity: 'user:tie' })),
+  );
 });
 
 test('a write that can never succeed ends as a dead letter, which can be retried', async () => {
