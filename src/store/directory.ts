@@ -40,10 +40,6 @@ const ACCOUNT_CHAIN = `
     from chain where id is not null)
   select id, content from privsync.entities where kind = 'account' and id = any (array(select id from chain))`;
 
-async function readUser(db: Queryable, userId: string): Promise<UserRow> {
-  return (await db.query<UserRow>(USERS, [[userId]]))[0] as UserRow;
-}
-
 async function readAccountChain(tx: Queryable, accountId: string): Promise<Entries<Account>> {
   if (!isStorable(accountId)) return new Map();
   const rows = await tx.query<{ id: string; content: Content<'account'> | null }>(ACCOUNT_CHAIN, [accountId]);
@@ -72,10 +68,7 @@ export function createDirectory(db: Database): Directory {
         const catalog = cache.peek(row);
         if (catalog) return toSubject(userId, row, catalog);
       }
-      return snapshot(async (tx, catalog) => {
-        const accounts = accountId === undefined ? undefined : await readAccountChain(tx, accountId);
-        return toSubject(userId, await readUser(tx, userId), catalog, accounts);
-      });
+      return snapshot((tx, catalog) => readSubject(tx, catalog, userId, accountId));
     },
 
     catalog: async () => cache.peek(await readLatest(null)) ?? snapshot(async (_tx, catalog) => catalog),
@@ -93,6 +86,13 @@ export function userNotFound(userId: string): never {
 }
 
 /** Reads a user inside a transaction that has its catalog already. */
-export async function readSubject(tx: Queryable, catalog: Catalog, userId: string): Promise<Subject | undefined> {
-  return toSubject(userId, await readUser(tx, userId), catalog);
+export async function readSubject(
+  tx: Queryable,
+  catalog: Catalog,
+  userId: string,
+  accountId?: string,
+): Promise<Subject | undefined> {
+  const accounts = accountId === undefined ? undefined : await readAccountChain(tx, accountId);
+  const [row] = (await tx.query<UserRow>(USERS, [[userId]])) as [UserRow];
+  return toSubject(userId, row, catalog, accounts);
 }
