@@ -1,4 +1,4 @@
-import { type Knex, knex } from 'knex';
+import type { Knex } from 'knex';
 import { MIGRATIONS } from '../../migrations';
 import { PrivsyncError } from '../model/errors';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from './database';
@@ -15,6 +15,8 @@ async function assertUtf8(db: Queryable): Promise<void> {
 /** Applies the migrations that are due, and gives their names. Any number of processes may call it at once. */
 export async function migrate(db: Database, url: string): Promise<string[]> {
   await assertUtf8(db);
+  // Loaded here, since every process imports this file for its readiness check and only this function needs knex.
+  const { knex } = require('knex') as typeof import('knex');
   return inTransaction(db, 'write', async (tx) => {
     // Knex's own lock is a table that it has yet to create, so the first run needs another.
     await tx.query('set local idle_in_transaction_session_timeout = 0');
