@@ -2,7 +2,7 @@ import { ApplicationFailure } from '@temporalio/common';
 import type { Change, Outcome } from '../src/model/change';
 import type { Delivery } from '../src/model/delivery';
 import { type EntityKey, formatKey } from '../src/model/entities';
-import { printable } from '../src/model/text';
+import { listSome, printable } from '../src/model/text';
 import type { Resources } from '../src/resources';
 import { applyChanges, giveUp } from '../src/store/apply-changes';
 import { readParcel } from '../src/store/parcels';
@@ -34,10 +34,9 @@ const WAKE_AT_ONCE = 20;
 const WAKE_PER_ROUND = 100;
 
 function stillMissing(missing: EntityKey[]): ApplicationFailure {
-  const more = missing.length > 5 ? ` and ${missing.length - 5} more` : '';
   return ApplicationFailure.create({
     type: 'MISSING_REFERENCE',
-    message: `Stored, and waiting for ${printable(missing.slice(0, 5).map(formatKey).join(', '))}${more}`,
+    message: `Stored, and waiting for ${printable(listSome(missing.slice(0, 5).map(formatKey), missing.length))}`,
     // An expected wait, which is kept out of error logs.
     category: 'BENIGN',
   });

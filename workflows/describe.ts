@@ -1,5 +1,6 @@
 import type { Outcome } from '../src/model/change';
 import type { EntityKey } from '../src/model/entities';
+import { listSome } from '../src/model/text';
 import { timestampOf } from '../src/model/version';
 import type { SyncStatus } from './contract';
 
@@ -22,7 +23,6 @@ export function describe({ kind, id }: EntityKey, status: SyncStatus, name: Name
   if (!outcome) return `Writing ${entity} from ${message}. If PostgreSQL is down, this is retried until it is back.`;
   const deed = DEEDS[outcome](entity, message);
   if (waitingCount === 0) return deed;
-  const missing = waitingFor.map((reference) => `${reference.kind} ${name(reference.id)}`).join(', ');
-  const more = waitingCount > waitingFor.length ? ` and ${waitingCount - waitingFor.length} more` : '';
-  return `${deed} Waiting for ${missing}${more}. All else in the message is already in force.`;
+  const missing = waitingFor.map((reference) => `${reference.kind} ${name(reference.id)}`);
+  return `${deed} Waiting for ${listSome(missing, waitingCount)}. All else in the message is already in force.`;
 }

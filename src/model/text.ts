@@ -29,3 +29,8 @@ export function isTooLongForId(text: string): boolean {
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
+
+/** `a, b and 3 more`: the first few of `total` things. */
+export function listSome(first: readonly string[], total: number): string {
+  return first.join(', ') + (total > first.length ? ` and ${total - first.length} more` : '');
+}

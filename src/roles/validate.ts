@@ -1,7 +1,7 @@
 import type { Rejection } from '../model/change';
 import { isUsableBy, type Role } from '../model/entities';
 import type { ErrorCode } from '../model/errors';
-import { quote } from '../model/text';
+import { listSome, quote } from '../model/text';
 import { childRoles } from '../privileges/ancestry';
 import { type Catalog, withEntries } from '../privileges/catalog';
 import { type Context, isMutableFromContext, isVisibleFromContext } from './context';
@@ -39,8 +39,7 @@ function escalation(writer: Writer, proposal: Proposal): string | undefined {
   const held = new Set(writer.authorities);
   const beyond = newlyGranted(proposal).filter((authority) => !held.has(authority));
   if (beyond.length === 0) return undefined;
-  const more = beyond.length > 10 ? ` and ${beyond.length - 10} more` : '';
-  return `This would grant ${beyond.slice(0, 10).map(quote).join(', ')}${more}, which you do not hold everywhere.`;
+  return `This would grant ${listSome(beyond.slice(0, 10).map(quote), beyond.length)}, which you do not hold everywhere.`;
 }
 
 function judgeDelete(role: Role, catalog: Catalog): RoleVerdict {
