@@ -1,13 +1,16 @@
 # privsync and all that it needs, on one host. docs/operating.md says how to start it.
 # Set POSTGRES_PASSWORD (it goes into a URL, so use letters and digits) and PRIVSYNC_API_TOKEN first.
-# PRIVSYNC_READ_TOKEN (docs/access.md) and PRIVSYNC_PAYLOAD_KEYS (docs/encryption.md) are optional,
-# as are PRIVSYNC_HISTORY_DAYS, PRIVSYNC_WEBHOOK_URL and PRIVSYNC_WEBHOOK_SECRET (docs/feed.md).
+# The other variables below are optional, and docs/settings.md describes them. An empty one counts as unset.
+# A setting in .env reaches a service only if this file names it.
 
 x-settings: &settings
   DATABASE_URL: postgres://privsync:${POSTGRES_PASSWORD:?set it in .env}@postgres:5432/privsync
   TEMPORAL_ADDRESS: temporal:7233
   PRIVSYNC_PAYLOAD_KEYS: ${PRIVSYNC_PAYLOAD_KEYS:-}
   PRIVSYNC_HISTORY_DAYS: ${PRIVSYNC_HISTORY_DAYS:-}
+  PRIVSYNC_WORKFLOWS_AT_ONCE: ${PRIVSYNC_WORKFLOWS_AT_ONCE:-}
+  PRIVSYNC_STRICT: ${PRIVSYNC_STRICT:-}
+  PRIVSYNC_IGNORED_KEYS: ${PRIVSYNC_IGNORED_KEYS:-}
 
 x-privsync: &privsync
   build: .
@@ -61,6 +64,12 @@ services:
       <<: *settings
       PRIVSYNC_API_TOKEN: ${PRIVSYNC_API_TOKEN:?set it in .env}
       PRIVSYNC_READ_TOKEN: ${PRIVSYNC_READ_TOKEN:-}
+      PRIVSYNC_JWKS_URL: ${PRIVSYNC_JWKS_URL:-}
+      PRIVSYNC_JWT_ISSUER: ${PRIVSYNC_JWT_ISSUER:-}
+      PRIVSYNC_JWT_AUDIENCE: ${PRIVSYNC_JWT_AUDIENCE:-}
+      PRIVSYNC_JWT_USER_CLAIM: ${PRIVSYNC_JWT_USER_CLAIM:-}
+      # http://127.0.0.1:8233 links the console to the Temporal UI below.
+      PRIVSYNC_TEMPORAL_UI_URL: ${PRIVSYNC_TEMPORAL_UI_URL:-}
       PRIVSYNC_SUBJECT_TYPES: user
     ports: ["127.0.0.1:7480:7480"]
 
