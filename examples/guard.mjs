@@ -1,12 +1,14 @@
-// A service that guards a route with the library.
+// A service that guards a route with the library. With `npm start` running, start it and then call it:
 //   DATABASE_URL=$(cat .privsync/database-url) node examples/guard.mjs
 //   curl -H 'X-User: ada' http://127.0.0.1:3000/vendors/v1/products
 import { fastify } from 'fastify';
 import { createReader } from 'privsync';
 
-const reader = createReader({ databaseUrl: process.env.DATABASE_URL });
+const { DATABASE_URL: databaseUrl } = process.env;
+if (!databaseUrl) throw new Error('Set DATABASE_URL. `npm start` writes it to .privsync/database-url.');
+const reader = createReader({ databaseUrl });
 
-/** If the check throws, because PostgreSQL is down, the route does not run either. */
+/** If PostgreSQL is down, the check throws and the route does not run. */
 const requires = (authority) => async (request, reply) => {
   // A real service takes the user from a verified token or session, never from a header that the caller sets.
   const userId = request.headers['x-user'] ?? '';

@@ -1,4 +1,4 @@
-// Asks Temporal about a user.
+// Asks Temporal about a user. With `npm start` running:
 //   node examples/query.mjs ada
 import { randomUUID } from 'node:crypto';
 import { Client, Connection } from '@temporalio/client';
@@ -18,7 +18,7 @@ const connection = await Connection.connect(connectionOptions);
 // The converter reads PRIVSYNC_PAYLOAD_KEYS. Without keys, payloads stay in plain text.
 const client = new Client({ connection, namespace, dataConverter: createDataConverter() });
 
-// What the user's last message did, and what they could do then. This is a record, and must not decide access.
+// What the user's last message did, and what they could do then. It may be out of date, so do not authorise by it.
 const workflow = client.workflow.getHandle(entityWorkflowId('user', userId));
 const status = await workflow.query(syncStatusQuery);
 const recorded = await workflow.query(privilegeSummaryQuery);
