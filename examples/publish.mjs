@@ -1,4 +1,4 @@
-// Publishes a permission and a user who has it, as a source would.
+// Publishes a permission and a user who has it to Kafka, as a source would. It replaces any user with that id.
 //   KAFKA_BROKERS=127.0.0.1:9092 node examples/publish.mjs ada
 import { Producer, stringSerializers } from '@platformatic/kafka';
 
@@ -12,6 +12,7 @@ const entities = [
   {
     _class: 'AdminUser',
     id: userId,
+    active: true, // Strict mode rejects a user with no status.
     permissionIds: ['read-product'],
     restrictions: [{ type: 'VENDOR', targets: ['v1'] }],
   },

@@ -1,5 +1,6 @@
 #!/bin/sh
 # Plays an identity provider with curl: a user is created, joins a group, and leaves the company.
+# It needs a running API, such as that of `npm start`. Set PRIVSYNC_URL and PRIVSYNC_API_TOKEN if yours needs them.
 #   sh examples/scim.sh
 set -eu
 
