@@ -1,4 +1,3 @@
-import { Context } from '@temporalio/activity';
 import type { Client } from '@temporalio/client';
 import type { BulkActivities } from '../src/contract/activities';
 import type { BulkJob, Outcomes, ReconcileJob } from '../src/model/bulk';
@@ -15,6 +14,7 @@ import { forBulkWork } from '../src/store/database/database';
 import { applyChanges } from '../src/store/write/apply-changes';
 import { wakeWaiters } from '../src/temporal/wake';
 import { type Activity, retryOnlyOutages } from './errors';
+import { withHeartbeat } from './heartbeat';
 
 interface Deps {
   db: Database;
@@ -23,13 +23,8 @@ interface Deps {
   metrics: Metrics;
 }
 
-/** A step may take minutes. Its heartbeat lets another worker take it over within seconds of a crash. */
 function step<Args extends unknown[], T>(work: Activity<Args, T>): Activity<Args, T> {
-  return retryOnlyOutages((...args) => {
-    const context = Context.current();
-    const heart = setInterval(() => context.heartbeat(), 1000);
-    return work(...args).finally(() => clearInterval(heart));
-  });
+  return retryOnlyOutages((...args) => withHeartbeat(() => work(...args)));
 }
 
 /** Each of these can run again after its commit, and leaves the same state. */

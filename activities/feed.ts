@@ -10,6 +10,7 @@ import { createFollower, type Progress } from '../src/store/feed/follower';
 import { keepWebhookInUse, markDelivered, noteWebhookFailure, takeWebhookBatch } from '../src/store/feed/webhook';
 import { pruneHistory } from '../src/store/history/prune';
 import type { Directory } from '../src/store/read/directory';
+import { withHeartbeat } from './heartbeat';
 import { postWebhook } from './post-webhook';
 
 interface Deps {
@@ -30,17 +31,15 @@ export function createFeedActivities({ db, directory, log, settings }: Deps, sto
   const follower = createFollower(db, directory);
 
   /** Repeats a step that keeps its own progress in the store. Gives whether there may be more to do. */
-  async function takeTurn(
+  function takeTurn(
     step: (signal: AbortSignal) => Promise<Progress | 'yield'>,
     lingerMs = LINGER_MS,
   ): Promise<boolean> {
-    const context = Context.current();
     const ended = new AbortController();
     const end = (): void => ended.abort();
-    const heart = setInterval(() => context.heartbeat(), 1000);
     const endsAt = performance.now() + TURN_MS;
-    for (const signal of [stopping, context.cancellationSignal]) signal.addEventListener('abort', end);
-    try {
+    for (const signal of [stopping, Context.current().cancellationSignal]) signal.addEventListener('abort', end);
+    return withHeartbeat(async () => {
       for (let workedAt = performance.now(); !ended.signal.aborted && performance.now() < endsAt; ) {
         const progress = await step(ended.signal);
         if (progress === 'yield') break;
@@ -49,10 +48,7 @@ export function createFeedActivities({ db, directory, log, settings }: Deps, sto
         if (progress !== 'more') await delay(POLL_MS);
       }
       return true;
-    } finally {
-      clearInterval(heart);
-      stopping.removeEventListener('abort', end);
-    }
+    }).finally(() => stopping.removeEventListener('abort', end));
   }
 
   return {

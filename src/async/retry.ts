@@ -21,3 +21,15 @@ export async function retryUntil<T>(
     }
   }
 }
+
+/** Takes the step again and again until `signal` is aborted. It pauses unless the step gives true, for "there is more". */
+export async function repeatUntil(
+  signal: AbortSignal,
+  step: () => Promise<unknown>,
+  { pauseMs, ...retryOptions }: RetryOptions & { pauseMs: number },
+): Promise<void> {
+  while (!signal.aborted) {
+    const hasMore = await retryUntil(signal, step, retryOptions).catch(() => false);
+    if (hasMore !== true) await delay(pauseMs, undefined, { signal }).catch(() => {});
+  }
+}

@@ -1,5 +1,4 @@
-import { setTimeout as delay } from 'node:timers/promises';
-import { retryUntil } from '../async/retry';
+import { repeatUntil, retryUntil } from '../async/retry';
 import { FEED_WORKFLOW, WEBHOOK_WORKFLOW } from '../contract/workflows';
 import { hasQueuedWrites } from '../store/feed/queue';
 import { keepWebhookInUse } from '../store/feed/webhook';
@@ -18,20 +17,15 @@ export async function startFeedWorkflows(
   { db, temporal, log, settings }: Pick<Resources, 'db' | 'temporal' | 'log' | 'settings'>,
   stopping: AbortSignal,
 ): Promise<void> {
-  async function retry(failure: string, step: () => Promise<unknown>): Promise<void> {
-    await retryUntil(stopping, step, { onFailure: (error) => log.warn({ error }, failure) }).catch(() => {});
-  }
-
-  async function repeat(pauseMs: number, failure: string, step: () => Promise<unknown>): Promise<void> {
-    while (!stopping.aborted) {
-      await retry(failure, step);
-      await delay(pauseMs, undefined, { signal: stopping }).catch(() => {});
-    }
-  }
+  const warn = (failure: string) => (error: unknown) => log.warn({ error }, failure);
+  const repeat = (pauseMs: number, failure: string, step: () => Promise<void>): Promise<void> =>
+    repeatUntil(stopping, step, { pauseMs, onFailure: warn(failure) });
 
   // The webhook's place is noted first, so that it gets every event that this worker makes.
   if (settings.webhook) {
-    await retry('cannot start the webhook', () => keepWebhookInUse(db));
+    await retryUntil(stopping, () => keepWebhookInUse(db), { onFailure: warn('cannot start the webhook') }).catch(
+      () => {},
+    );
     void repeat(POLL_MS, 'cannot start the webhook', async () => {
       if (await keepWebhookInUse(db)) await runFeedWorkflow(temporal, WEBHOOK_WORKFLOW);
     });

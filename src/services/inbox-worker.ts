@@ -1,6 +1,5 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { concurrently } from '../async/concurrently';
-import { retryUntil } from '../async/retry';
+import { repeatUntil } from '../async/retry';
 import { formatKey } from '../model/entities';
 import { recordWrites } from '../observability/writes';
 import { claimOwed, measureLoad, settleOwed } from '../store/sync/owed-workflows';
@@ -48,16 +47,11 @@ async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promis
  */
 export function startInboxWorker(deps: Deps): Service {
   const stopping = new AbortController();
-  const { signal } = stopping;
-
-  /** `step` says whether it found work. */
-  async function repeat(failure: string, step: () => Promise<boolean>): Promise<void> {
-    const onFailure = (error: unknown): void => deps.log.warn({ error }, failure);
-    while (!signal.aborted) {
-      const foundWork = await retryUntil(signal, step, { onFailure }).catch(() => true);
-      if (!foundWork) await delay(IDLE_POLL_MS);
-    }
-  }
+  const repeat = (failure: string, step: () => Promise<boolean>): Promise<void> =>
+    repeatUntil(stopping.signal, step, {
+      pauseMs: IDLE_POLL_MS,
+      onFailure: (error) => deps.log.warn({ error }, failure),
+    });
 
   // Users have a loop of their own, so that they never wait for the catalog's lock.
   const writing = [false, true].map((isCatalog) => repeat('cannot write the inbox', () => writeBatch(deps, isCatalog)));
