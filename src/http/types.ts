@@ -24,7 +24,7 @@ export interface ApiDeps {
   decode: Decoder;
   log: Logger;
   metrics: Metrics;
-  settings: Pick<Settings, 'callers' | 'decoder' | 'publicUrl' | 'temporal'>;
+  settings: Pick<Settings, 'callers' | 'decoder' | 'publicUrl' | 'temporal' | 'workflowsAtOnce'>;
 }
 
 /** Who may call a route. A user must hold the authority everywhere. The operator may call all but SCIM's. */

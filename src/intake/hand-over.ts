@@ -2,7 +2,7 @@ import type { Client } from '@temporalio/client';
 import { concurrently } from '../async/concurrently';
 import type { Decoded } from '../messages/decode';
 import type { Change, Rejection } from '../model/change';
-import { collapse } from '../model/change';
+import { collapse, DEFAULT_WORKFLOWS_AT_ONCE } from '../model/change';
 import { formatKey } from '../model/entities';
 import { PrivsyncError } from '../model/errors';
 import type { Metrics } from '../observability/metrics';
@@ -17,15 +17,13 @@ export interface HandOverDeps {
   temporal: Client;
   db: Queryable;
   metrics?: Metrics;
+  settings?: { workflowsAtOnce: number };
 }
 
 /** Why Temporal will never run a workflow, by the workflow's id. */
 export type RefusedWorkflows = ReadonlyMap<string, Rejection>;
 
 const CALLS_AT_ONCE = 32;
-
-/** Behind more workflows than this, one would not write its message in time, so a batch need not wait for it. */
-const FEW_IN_FLIGHT = 32;
 
 /** Far below Temporal's 2 MB, because every signal stays in a history that should be quick to replay. */
 const MAX_CARRIED_BYTES = 32 * 1024;
@@ -88,7 +86,9 @@ export async function handOver(deps: HandOverDeps, changes: readonly Change[]): 
   const deliveries = toDeliveries(changes);
   try {
     const { inFlight } = await measureLoad(deps.db);
-    await addForWorkflows(deps.db, deliveries, { hasHeadStart: inFlight + deliveries.length <= FEW_IN_FLIGHT });
+    // Behind more workflows than that, one would not write its message in time, so a batch need not wait for it.
+    const hasHeadStart = inFlight + deliveries.length <= (deps.settings?.workflowsAtOnce ?? DEFAULT_WORKFLOWS_AT_ONCE);
+    await addForWorkflows(deps.db, deliveries, { hasHeadStart });
   } catch (error) {
     if (!(error instanceof PrivsyncError)) throw error;
     return handOverInOutage(deps, deliveries, error);

@@ -38,6 +38,9 @@ export interface Delivery extends Omit<Change, 'content'> {
   conflicts: number;
 }
 
+/** How many workflows may be in flight before messages are written in batches instead. */
+export const DEFAULT_WORKFLOWS_AT_ONCE = 32;
+
 /**
  * Merges two deliveries for one entity into the one that wins, and adds up their counts. `mayRankTies` is asked only
  * if a version without its tie rank would order them the other way. A workflow says no while it replays such a choice.

@@ -1,6 +1,7 @@
 import { type ClientConnectConfig, loadClientConnectConfig } from '@temporalio/envconfig';
 import { z } from 'zod';
 import type { DecoderOptions } from '../messages/decode';
+import { DEFAULT_WORKFLOWS_AT_ONCE } from '../model/change';
 import { describeError } from '../model/errors';
 import { type BrokerSettings, readBrokerSettings } from './brokers';
 import { type CallerSettings, readCallerSettings } from './callers';
@@ -43,7 +44,7 @@ export function readSettings(env: Environment): Settings {
   const values = parseEnvironment(env, {
     DATABASE_URL: urlOf(/^postgres(ql)?:/, 'postgres://user:password@host:5432/database'),
     PRIVSYNC_DATABASE_POOL_SIZE: wholeNumber(2, 1000).default(10),
-    PRIVSYNC_WORKFLOWS_AT_ONCE: wholeNumber(4, 5000).default(32),
+    PRIVSYNC_WORKFLOWS_AT_ONCE: wholeNumber(4, 5000).default(DEFAULT_WORKFLOWS_AT_ONCE),
     PRIVSYNC_HISTORY_DAYS: wholeNumber(1, 36_500).default(400),
     PRIVSYNC_LOG_LEVEL: z.enum(LOG_LEVELS, `must be one of ${LOG_LEVELS.join(', ')}`).default('info'),
     PRIVSYNC_URL: urlOf(/^https?:/, 'https://privsync.example.com').optional(),

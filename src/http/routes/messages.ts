@@ -17,7 +17,10 @@ const answer = unused.extend({ results: z.array(indexedResult) });
 
 export type Sent = z.output<typeof answer>;
 
-export function messageRoutes(app: Api, deps: Pick<ApiDeps, 'db' | 'temporal' | 'decode' | 'metrics'>): void {
+export function messageRoutes(
+  app: Api,
+  deps: Pick<ApiDeps, 'db' | 'temporal' | 'decode' | 'metrics' | 'settings'>,
+): void {
   takeBodiesAsBytes(app);
 
   app.post(
