@@ -70,7 +70,7 @@ export function layOutFamilies(roles: Roles, shown: ReadonlySet<Role>): Box[][] 
 
   const placed = new Set<string>();
   const families: Box[][] = [];
-  function plant(topId: string): void {
+  function addFamily(topId: string): void {
     if (placed.has(topId)) return;
     const family = layOut(topId);
     for (const { id } of family) placed.add(id);
@@ -79,11 +79,11 @@ export function layOutFamilies(roles: Roles, shown: ReadonlySet<Role>): Box[][] 
 
   for (const { id, parentRoleId } of sorted) {
     const parent = parentRoleId ? roles.get(parentRoleId) : undefined;
-    if (!parent) plant(parentRoleId ?? id);
-    else if (!shown.has(parent)) plant(id);
+    if (!parent) addFamily(parentRoleId ?? id);
+    else if (!shown.has(parent)) addFamily(id);
   }
   // What is left has no top, so it is in a cycle or below one. The problem names a member of that cycle.
-  for (const role of sorted) if (!placed.has(role.id)) plant(hierarchy.breakAbove(role)?.id ?? role.id);
+  for (const role of sorted) if (!placed.has(role.id)) addFamily(hierarchy.breakAbove(role)?.id ?? role.id);
 
   const isBroken = (family: Box[]): number => Number(family.some(({ problem }) => problem));
   return families.sort((a, b) => isBroken(b) - isBroken(a) || b.length - a.length);

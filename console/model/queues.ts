@@ -6,7 +6,7 @@ export interface Queue {
   waiting: number;
   oldestSeconds?: number;
   /** What is wrong and what to do, if it is behind. */
-  fault?: string;
+  alert?: string;
 }
 
 // These are the thresholds of docs/alerts.yml.
@@ -16,17 +16,17 @@ const MAX_UNMEASURED_SECONDS = 60;
 const MAX_FEED_SECONDS = 360;
 const MAX_WEBHOOK_SECONDS = 60;
 
-const when = (isBehind: boolean, fault: string): string | undefined => (isBehind ? fault : undefined);
+const when = (isBehind: boolean, alert: string): string | undefined => (isBehind ? alert : undefined);
 
 function queueOfBroker({ broker, topic, messages, measuredSecondsAgo }: Status['brokerLag'][number]): Queue {
   const name = `${broker} ${topic}`;
-  const fault =
+  const alert =
     when(
       measuredSecondsAgo > MAX_UNMEASURED_SECONDS,
       `The lag on ${name} is not measured. Check that a consumer runs.`,
     ) ??
     when(messages > MAX_BROKER_LAG, `A backlog waits on ${name}, and so does any revocation in it. Add consumers.`);
-  return { name: `Messages on ${name}`, waiting: messages, fault };
+  return { name: `Messages on ${name}`, waiting: messages, alert };
 }
 
 function queueOfWebhook(webhook: NonNullable<Status['webhook']>): Queue {
@@ -36,7 +36,7 @@ function queueOfWebhook(webhook: NonNullable<Status['webhook']>): Queue {
     name: 'Events not yet posted to the webhook',
     waiting: undeliveredEvents,
     oldestSeconds: oldestUndeliveredSeconds,
-    fault: when(oldestUndeliveredSeconds > MAX_WEBHOOK_SECONDS, `The webhook is behind. ${cause}`),
+    alert: when(oldestUndeliveredSeconds > MAX_WEBHOOK_SECONDS, `The webhook is behind. ${cause}`),
   };
 }
 
@@ -49,7 +49,7 @@ export function queuesOf(status: Status): Queue[] {
       name: 'Messages not yet in force',
       waiting: unwrittenMessages,
       oldestSeconds: oldestUnwrittenSeconds,
-      fault: when(
+      alert: when(
         oldestUnwrittenSeconds > MAX_UNWRITTEN_SECONDS,
         'Accepted messages are not in force, so a revocation may be waiting. Check that a worker runs.',
       ),
@@ -58,7 +58,7 @@ export function queuesOf(status: Status): Queue[] {
       name: 'Changes not yet in the feed',
       waiting: feed.pendingChanges,
       oldestSeconds: feed.oldestPendingSeconds,
-      fault: when(
+      alert: when(
         feed.oldestPendingSeconds > MAX_FEED_SECONDS,
         'Changes are in force, but the feed has not told of them. Check that Temporal and a worker run.',
       ),

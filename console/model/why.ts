@@ -104,7 +104,7 @@ export function waysOf(asked: Explanation, grants: Fact[], ancestries: RoleAnces
 }
 
 /** Joins the ways where they start alike. */
-export function growTree(ways: Step[][]): Map<string, Branch> {
+export function toTree(ways: Step[][]): Map<string, Branch> {
   const top = new Map<string, Branch>();
   for (const way of ways) {
     let level = top;

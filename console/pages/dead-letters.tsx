@@ -10,13 +10,13 @@ import { Badge, Card, Details, Notice, type Tone } from '../parts/layout';
 import { Empty, Failure, Loaded, MorePages } from '../parts/states';
 import { Id, Time } from '../parts/values';
 
-interface Outcome {
+interface Report {
   tone: Tone;
   title: string;
   text: string;
 }
 
-function outcomeOfRetry(id: string, result: SendResult): Outcome {
+function reportOfRetry(id: string, result: SendResult): Report {
   if (result.status === 'rejected') {
     const text = `${result.error.message}. Mend the source or this server’s settings first.`;
     return { tone: 'warn', title: 'Rejected again', text };
@@ -25,14 +25,14 @@ function outcomeOfRetry(id: string, result: SendResult): Outcome {
   return { tone: 'good', title: 'Accepted', text: `${id} went to the workflow ${result.workflowId}.` };
 }
 
-function Letter({ letter, onDone }: { letter: DeadLetter; onDone: (outcome: Outcome) => void }): VNode {
+function Letter({ letter, onDone }: { letter: DeadLetter; onDone: (report: Report) => void }): VNode {
   const { id, origin, receivedAt, cause, size, preview } = letter;
   const action = useAction();
   const [isConfirming, setConfirming] = useState(false);
 
   async function retry(): Promise<void> {
     const response = await call('POST', path`/v1/dead-letters/${id}/retry`);
-    onDone(outcomeOfRetry(id, await response.json()));
+    onDone(reportOfRetry(id, await response.json()));
   }
 
   async function discard(): Promise<void> {
@@ -71,11 +71,11 @@ function Letter({ letter, onDone }: { letter: DeadLetter; onDone: (outcome: Outc
 }
 
 export function DeadLetters({ count, onChange }: { count: number; onChange: () => void }): VNode {
-  const [done, setDone] = useState<Outcome & { number: number }>();
+  const [done, setDone] = useState<Report & { number: number }>();
   const letters = usePages<DeadLetter>('/v1/dead-letters', {}, `${count}/${done?.number}`);
 
-  function onDone(outcome: Outcome): void {
-    setDone((last) => ({ ...outcome, number: (last?.number ?? 0) + 1 }));
+  function onDone(report: Report): void {
+    setDone((last) => ({ ...report, number: (last?.number ?? 0) + 1 }));
     onChange();
   }
 

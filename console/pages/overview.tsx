@@ -25,12 +25,12 @@ const COUNTS: [Kind, string, string?][] = [
 ];
 
 function Verdict({ status, queues }: { status: Status; queues: Queue[] }): VNode {
-  const faults = queues.flatMap(({ fault }) => fault ?? []);
-  if (faults.length > 0) {
+  const alerts = queues.flatMap(({ alert }) => alert ?? []);
+  if (alerts.length > 0) {
     return (
       <Notice tone="bad" title="Falling behind">
-        {faults.map((fault) => (
-          <p key={fault}>{printable(fault)}</p>
+        {alerts.map((alert) => (
+          <p key={alert}>{printable(alert)}</p>
         ))}
       </Notice>
     );
@@ -69,7 +69,7 @@ function Lag({ queues }: { queues: Queue[] }): VNode {
   return (
     <Card title="Lag">
       <Table columns={['Queue', 'Waiting', 'State']}>
-        {queues.map(({ name, waiting, oldestSeconds, fault }) => (
+        {queues.map(({ name, waiting, oldestSeconds, alert }) => (
           <tr key={name}>
             <th scope="row">{printable(name)}</th>
             <td>
@@ -77,7 +77,7 @@ function Lag({ queues }: { queues: Queue[] }): VNode {
               {oldestSeconds ? <span class="quiet">for up to {formatSeconds(oldestSeconds)}</span> : null}
             </td>
             <td>
-              {fault ? <Badge tone="bad">behind</Badge> : <Badge tone="good">{waiting ? 'working' : 'clear'}</Badge>}
+              {alert ? <Badge tone="bad">behind</Badge> : <Badge tone="good">{waiting ? 'working' : 'clear'}</Badge>}
             </td>
           </tr>
         ))}

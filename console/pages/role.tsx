@@ -60,7 +60,7 @@ function Permissions({ chain, permissions }: { chain: Role[]; permissions: Surro
         from.permissionIds.map((id) => {
           const problems: Problem[] = [];
           const name = follow(from, 'permission', id, permissions, problems)?.name ?? null;
-          return { id, name, from, fault: problems[0]?.code };
+          return { id, name, from, problem: problems[0] };
         }),
       ),
     [chain, permissions],
@@ -78,13 +78,13 @@ function Permissions({ chain, permissions }: { chain: Role[]; permissions: Surro
         <Some key={query.q} of={items} first={15}>
           {(shown) => (
             <Table columns={columns}>
-              {shown.map(({ id, name, from, fault }) => (
+              {shown.map(({ id, name, from, problem }) => (
                 <tr key={`${from.id}/${id}`}>
                   <td>
                     <Entity kind="permission" id={id} name={name} />{' '}
-                    {fault && (
+                    {problem && (
                       <Badge tone="bad">
-                        {fault === 'FOREIGN_REFERENCE' ? 'of another tenant' : 'missing or deleted'}
+                        {problem.code === 'FOREIGN_REFERENCE' ? 'of another tenant' : 'missing or deleted'}
                       </Badge>
                     )}
                   </td>

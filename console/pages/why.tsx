@@ -8,7 +8,7 @@ import { useLoad } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
 import { type Fact, keyOfFact } from '../model/facts';
 import { toInstant, withCommas } from '../model/format';
-import { type Branch, growTree, waysOf } from '../model/why';
+import { type Branch, toTree, waysOf } from '../model/why';
 import { QueryForm } from '../parts/forms';
 import { Badge, Card, Notice } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
@@ -130,7 +130,7 @@ function Answer({ explanation, ancestries, name, grants }: AnswerProps): VNode {
             <div class="step">
               <span class="step-label">user</span> <Entity kind="user" id={userId} name={name} />
             </div>
-            {ways.length > 0 && <Branches branches={growTree(ways)} />}
+            {ways.length > 0 && <Branches branches={toTree(ways)} />}
           </figure>
         )}
       </Some>

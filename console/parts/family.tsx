@@ -21,8 +21,8 @@ function widthOf({ id, role }: Box): number {
   return Math.min(Math.max(name.length * 7.6 + 28, second + 28, 170), 340);
 }
 
-/** Why a box is marked. A role that is broken only by a break above it is marked too, but has no cause of its own. */
-function faultOf({ role, parent, problem }: Box): string | undefined {
+/** What a box says of its problem. A role whose chain breaks further up is just called broken. */
+function problemLabelOf({ role, parent, problem }: Box): string | undefined {
   if (!role) return 'missing or deleted';
   if (parent?.role && !isUsableBy(role, parent.role)) return 'foreign parent';
   return problem ? 'broken' : undefined;
@@ -31,17 +31,18 @@ function faultOf({ role, parent, problem }: Box): string | undefined {
 export function RoleBox({ box, isCurrent }: { box: Box; isCurrent?: boolean }): VNode {
   const { id, role, problem } = box;
   const name = role?.name ?? id;
-  const fault = faultOf(box);
+  const problemLabel = problemLabelOf(box);
   return (
     <a
       href={hrefs.role(id)}
-      class={`box ${fault ? 'is-broken' : ''} ${role ? '' : 'is-absent'}`}
+      class={`box ${problemLabel ? 'is-broken' : ''} ${role ? '' : 'is-absent'}`}
       aria-current={isCurrent ? 'page' : undefined}
       title={printable([name === id ? id : `${name} (${id})`, problem?.message].filter(Boolean).join('. '))}
     >
       <span class="box-name">{printable(name)}</span>{' '}
       <span class="box-note">
-        {name !== id && <Id>{id}</Id>} <span>{fault ?? counted(role?.permissionIds.length ?? 0, 'permission')}</span>
+        {name !== id && <Id>{id}</Id>}{' '}
+        <span>{problemLabel ?? counted(role?.permissionIds.length ?? 0, 'permission')}</span>
       </span>
       {role?.parentRoleId && <span class="unseen">, inherits from {printable(role.parentRoleId)}</span>}
     </a>

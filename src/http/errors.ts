@@ -7,10 +7,10 @@ import type { Logger } from '../observability/log';
 
 /** A validator lists each bad item and quotes each unknown key, so its report can be far larger than the request. */
 const MAX_ERRORS = 100;
-const MAX_FAULT_LENGTH = 300;
+const MAX_ERROR_LENGTH = 300;
 
 const shorten = (text: string): string =>
-  printable(text.length > MAX_FAULT_LENGTH ? `${text.slice(0, MAX_FAULT_LENGTH)}…` : text);
+  printable(text.length > MAX_ERROR_LENGTH ? `${text.slice(0, MAX_ERROR_LENGTH)}…` : text);
 
 export function invalidRequest(fields: { field: string; message?: string }[]): PrivsyncError {
   const errors = fields.slice(0, MAX_ERRORS).map(

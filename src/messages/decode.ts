@@ -49,7 +49,7 @@ const NOT_UTF8 = rejection('INVALID_ENCODING', null, 'is not valid Unicode; save
 const NO_STATUS = rejection('MISSING_FIELD', 'active', 'is missing or null, and PRIVSYNC_STRICT wants a status');
 const NO_IDENTITIES: ReadonlySet<string> = new Set();
 
-function findStrictFault({ kind }: Envelope, status: Status, [key]: string[]): Rejection | undefined {
+function findStrictRejection({ kind }: Envelope, status: Status, [key]: string[]): Rejection | undefined {
   if (key !== undefined) {
     return rejection(
       'UNREAD_KEY',
@@ -87,7 +87,7 @@ export function createDecoder(options: DecoderOptions = {}): Decoder {
     const content = isDump ? withScimMark(envelope.kind, message, unmarked as Content<'user'>) : unmarked;
     assertFewReferences(content, size);
     const unread = findUnread(message);
-    const error = isStrict && findStrictFault(envelope, status, unread);
+    const error = isStrict && findStrictRejection(envelope, status, unread);
     const decoded: Decoded = error
       ? { status: 'rejected', error }
       : { status: 'accepted', change: createChange(envelope, content) };

@@ -61,7 +61,7 @@ const PAYLOAD_KEYS = new Set(['data', 'payload', 'after', 'entity']);
 const GRANT_OR_RESTRICTION = /role|permission|restrict/i;
 
 /** Read at the top level, such a message would be an active, unrestricted entity. */
-function refuseNestedEntity(kind: Kind, message: JsonObject): void {
+function assertNotNested(kind: Kind, message: JsonObject): void {
   const decidesAccess = (key: string): boolean =>
     STATUS_KEYS.has(key) || GRANT_OR_RESTRICTION.test(SLOTS[kind].get(key)?.name ?? '');
   for (const { folded, value } of message.members) {
@@ -79,7 +79,7 @@ function refuseNestedEntity(kind: Kind, message: JsonObject): void {
 
 /** The entity in a message, normalised: equal meanings give equal JSON. `status` is what its keys said. */
 export function readContent(kind: Kind, message: JsonObject, context: Context): { content: Content; status: Status } {
-  refuseNestedEntity(kind, message);
+  assertNotNested(kind, message);
   const fields = READERS[kind](message, '', context);
   const status = kind === 'user' || kind === 'account' ? readStatus(message, '', ACTIVITY_KEYS, context.time) : {};
   // An account has one flag for all three.

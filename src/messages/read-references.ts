@@ -57,7 +57,7 @@ const idList = (alias: string, read: FieldReader<string[]>): Field<string[], Con
 export const references = (alias: string): Field<string[], Context> =>
   idList(alias, (value, path, context) => readList(value, path, (item, at) => readReference(item, at, context)));
 
-function refuseEnd({ members }: JsonObject, path: string): void {
+function assertNoEnd({ members }: JsonObject, path: string): void {
   for (const member of members) {
     if (!END_KEYS.has(member.folded)) continue;
     const end = member.value === null || member.value === '' ? FOR_EVER : readRoughTime(member.value);
@@ -82,7 +82,7 @@ function isHeld(item: JsonObject, path: string, inner: string[], { time }: Conte
     for (const { members } of objectsIn(item)) for (const member of members) member.isRead = true;
     return false;
   }
-  for (const [part, at] of parts) refuseEnd(part, at);
+  for (const [part, at] of parts) assertNoEnd(part, at);
   return true;
 }
 

@@ -37,7 +37,7 @@ export function attempt<T>(read: () => T): T | ThrownRejection {
   }
 }
 
-/** Gives what the reader gives, or undefined if it refuses. */
+/** Gives what the reader gives, or undefined if it throws a rejection. */
 export function ifReadable<T>(read: () => T): T | undefined {
   const result = attempt(read);
   return result instanceof ThrownRejection ? undefined : result;

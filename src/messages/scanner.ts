@@ -1,7 +1,7 @@
 import type { Rejection } from '../model/change';
 import { MAX_PARSED_BYTES, TOO_LARGE } from './limits';
 
-/* The parts from which a file is cut into messages. They do not validate, since a parser stops at the first fault. */
+/* The parts from which a file is cut into messages. Unlike a parser, they go on past invalid JSON. */
 
 /** One message's bytes, or the reason why they could not be had. `line` is where it starts. */
 export type Frame = { line: number; bytes: Buffer } | { line: number; error: Rejection };

@@ -3,9 +3,9 @@ import type { User } from '../../model/entities';
 import { path } from '../api-client';
 import { clientCommand, openSession } from '../client-command';
 import { CliError } from '../exit';
-import { formatChange, formatUser, type UserState } from '../format/history';
+import { formatState, formatUser, type UserState } from '../format/history';
 import { printJsonList, printList, write } from '../output';
-import { asOfTime } from './questions';
+import { withAt } from './questions';
 
 interface ListOptions {
   tenant?: string;
@@ -28,7 +28,7 @@ async function runHistory(user: string, _options: object, command: Command): Pro
   const session = openSession(command);
   const pages = session.api.pages<UserState>(path`/v1/users/${user}/history`);
   if (session.json) await printJsonList('items', pages, () => ({ nextCursor: null }));
-  else await printList(session, withEarlier(pages), formatChange, 'There is no history.');
+  else await printList(session, withEarlier(pages), formatState, 'There is no history.');
 }
 
 async function runUsers(q: string | undefined, { tenant }: ListOptions, command: Command): Promise<void> {
@@ -54,7 +54,7 @@ export function addHistoryCommands(program: Command): void {
 
   clientCommand(program, 'history <user>', "how a user's record changed, newest first").action(runHistory);
 
-  asOfTime(clientCommand(program, 'review', 'write who holds what, and by which role, as CSV'))
+  withAt(clientCommand(program, 'review', 'write who holds what, and by which role, as CSV'))
     .option('--tenant <id>', "only this tenant's users")
     .option('--authority <name>', 'only this authority')
     .action(runReview);

@@ -17,23 +17,27 @@ interface QuestionOptions {
   at?: string;
 }
 
-export const asOfTime = (command: Command): Command =>
+export const withAt = (command: Command): Command =>
   command.option('--at <time>', 'answer as of this time, such as 2026-03-01T09:30:00Z; a date is its midnight in UTC');
 
-const inAccount = (command: Command): Command =>
-  asOfTime(command).option('--account <id>', "count users' roles on this account");
+const withAccount = (command: Command): Command =>
+  command.option('--account <id>', "count users' roles on this account");
 
-const inSetting = (command: Command): Command =>
-  inAccount(command).option('--server <id>', "take this server's defaults");
+/** Adds a command that asks about one user, at some time, in some account and on some server. */
+const userQuestion = (program: Command, usage: string, description: string): Command =>
+  withAccount(withAt(clientCommand(program, usage, description))).option(
+    '--server <id>',
+    "take this server's defaults",
+  );
 
-const inScope = (command: Command): Command =>
+const withScope = (command: Command): Command =>
   command.option(
     '--scope <type=target>',
     'a pair that describes the resource; may be repeated; write an = in the type as \\=',
     repeatable,
   );
 
-function asking(
+function explainAction(
   format: (explanation: Explanation) => string,
 ): (...args: [string, string, QuestionOptions, Command]) => Promise<void> {
   return async (user, authority, { server, account, scope, at }, command) => {
@@ -47,7 +51,7 @@ function asking(
 }
 
 export function addQuestionCommands(program: Command): void {
-  inSetting(clientCommand(program, 'summary <user>', 'what a user may do'))
+  userQuestion(program, 'summary <user>', 'what a user may do')
     .option('--strict', 'fail if any reference cannot be used')
     .action(async (user: string, { server, account, strict, at }: QuestionOptions, command: Command) => {
       const { api, print } = openSession(command);
@@ -55,15 +59,15 @@ export function addQuestionCommands(program: Command): void {
       print(await api.call<PrivilegeSummary>(path`/v1/users/${user}/privileges`, { query }), formatSummary);
     });
 
-  inScope(inSetting(clientCommand(program, 'check <user> <authority>', 'whether a user holds an authority'))).action(
-    asking(formatDecision),
+  withScope(userQuestion(program, 'check <user> <authority>', 'whether a user holds an authority')).action(
+    explainAction(formatDecision),
   );
 
-  inScope(
-    inSetting(clientCommand(program, 'explain <user> <authority>', 'why a user holds an authority, or not')),
-  ).action(asking(formatExplanation));
+  withScope(userQuestion(program, 'explain <user> <authority>', 'why a user holds an authority, or not')).action(
+    explainAction(formatExplanation),
+  );
 
-  inScope(inAccount(clientCommand(program, 'holders <authority>', 'the users who hold an authority')))
+  withScope(withAccount(withAt(clientCommand(program, 'holders <authority>', 'the users who hold an authority'))))
     .option('--tenant <id>', "only this tenant's users")
     .action(async (authority: string, { tenant, account, scope, at }: QuestionOptions, command: Command) => {
       const session = openSession(command);

@@ -25,7 +25,7 @@ function stepsOf({ source, sourceId, roles, permission, targets, applies }: Gran
   return [...via[source], ...chain, applies ? leaf : `${leaf}: not in scope`].map(printable);
 }
 
-function plant(paths: GrantPath[]): Tree {
+function toTree(paths: GrantPath[]): Tree {
   const root: Tree = new Map();
   for (const path of paths) {
     let node = root;
@@ -64,7 +64,7 @@ export function formatDecision({ allowed, userId, authority, scope, denial }: Ex
 
 export function formatExplanation(explanation: Explanation): string {
   const { userId, paths, pathCount, problems } = explanation;
-  const tree = paths.length > 0 ? [printable(`user ${userId}`), ...draw(plant(paths))] : [];
+  const tree = paths.length > 0 ? [printable(`user ${userId}`), ...draw(toTree(paths))] : [];
   const cut = pathCount > paths.length ? [`These are the first ${paths.length} of ${pathCount} paths.`] : [];
   return [formatDecision(explanation), ...tree, ...cut, ...formatProblems(problems)].join('\n');
 }

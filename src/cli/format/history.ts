@@ -41,7 +41,7 @@ function headline(state: UserState, earlier: UserState | undefined): string {
 }
 
 /** A state, as what it added to and took from the one before it. */
-export function formatChange([state, earlier]: [UserState, UserState | undefined]): string {
+export function formatState([state, earlier]: [UserState, UserState | undefined]): string {
   const [before, after] = [factsOf(earlier), factsOf(state)];
   const lines = [
     ...[...before].filter((fact) => !after.has(fact)).map((fact) => `- ${fact}`),

@@ -1,7 +1,7 @@
 import { type Broker, type ConnectionPool, FetchIsolationLevels } from '@platformatic/kafka';
 import { MIB } from '../../messages/limits';
 import type { PartitionOffsets, Topic } from './offsets';
-import { type FetchedPartition, fetchUnread } from './patches';
+import { type FetchedPartition, fetchRawBatches } from './patches';
 import { type Records, readRecords } from './records';
 
 /** A broker answers as soon as it has a record, and otherwise after this long. */
@@ -34,7 +34,7 @@ export function readPartitions(connections: ConnectionPool, topic: Topic, start:
         lastFetchedEpoch: -1,
       }));
     const [minBytes, sessionId, sessionEpoch] = [1, 0, -1];
-    return fetchUnread(
+    return fetchRawBatches(
       await connections.get(leader),
       FETCH_WAIT_MS,
       minBytes,

@@ -63,13 +63,13 @@ function readFetchedPartition(reader: Reader): FetchedPartition {
 }
 
 /**
- * Kafka's Fetch request, with the batches left unread. It replaces the client's `fetch` and stream of messages, which:
+ * Kafka's Fetch request, with the batches left unparsed. It replaces the client's `fetch` and stream of messages, which:
  * - crash on an abort marker whose transaction is not in the fetch. Upstream: https://github.com/platformatic/kafka/issues/391
  * - drop committed records that lie between two aborts, and pass aborted ones. No upstream report was found.
  * - decompress a whole fetch at once, so that nothing bounds their memory. No upstream report was found.
  * - always ask for partitions in one order, so that the first can starve the rest. No upstream report was found.
  */
-export const fetchUnread = createAPI(1, 13, fetchV13.createRequest, (_correlationId, _key, _version, reader) => {
+export const fetchRawBatches = createAPI(1, 13, fetchV13.createRequest, (_correlationId, _key, _version, reader) => {
   reader.skip(4); // throttle_time_ms
   throwIfFailed(reader.readInt16());
   reader.skip(4); // session_id

@@ -10,7 +10,7 @@ const PREFETCH = 2000;
 /** RabbitMQ bounds unacknowledged messages only by number. Above this, the socket is left unread. */
 const MAX_HELD_BYTES = 3 * MAX_BATCH_BYTES;
 
-interface Delivery extends BusMessage {
+interface HeldMessage extends BusMessage {
   message: ConsumeMessage;
   bytes: Buffer;
 }
@@ -37,13 +37,13 @@ export async function receiveDeliveries(
   const channel = await connection.createChannel();
   channel.on('error', session.end);
   const consumerTags = new Map<string, string>();
-  const waiting: Delivery[] = [];
+  const waiting: HeldMessage[] = [];
   const held = { messages: 0, bytes: 0 };
   const readOn = readOnlyWhile(connection, () => held.bytes < MAX_HELD_BYTES || session.signal.aborted);
   session.ended.catch(readOn);
   let taking: Promise<void> | undefined;
 
-  function acknowledgeUpTo({ message }: Delivery): void {
+  function acknowledgeUpTo({ message }: HeldMessage): void {
     try {
       channel.ack(message, true);
     } catch (error) {
@@ -58,7 +58,7 @@ export async function receiveDeliveries(
     while (waiting.length > 0) {
       const batch = shiftBatch(waiting);
       await take(batch, held.messages);
-      acknowledgeUpTo(batch.at(-1) as Delivery);
+      acknowledgeUpTo(batch.at(-1) as HeldMessage);
       held.messages -= batch.length;
       for (const { bytes } of batch) held.bytes -= bytes.length;
       readOn();
