@@ -1,7 +1,7 @@
 import type { Role } from '../../src/model/entities';
 import { compareText, groupBy } from '../../src/model/order';
 import type { Problem } from '../../src/model/problem';
-import { roleHierarchy } from '../../src/privileges/ancestry';
+import { childRoles, roleHierarchy } from '../../src/privileges/ancestry';
 
 export type Roles = ReadonlyMap<string, Role>;
 
@@ -31,9 +31,8 @@ export function withAncestors(roles: Roles, from: Iterable<Role>, depth = Infini
 
 /** All that inherit from a role, nearest first, with the role itself. */
 export function withDescendants(roles: Roles, top: Role): Set<Role> {
-  const children = groupBy(roles.values(), (role) => role.parentRoleId);
   const found = new Set([top]);
-  for (const role of found) for (const child of children.get(role.id) ?? []) found.add(child);
+  for (const role of found) for (const child of childRoles(roles).get(role.id) ?? []) found.add(child);
   return found;
 }
 

@@ -1,4 +1,4 @@
-import type { EntityKey } from '../../src/model/entities';
+import { type EntityKey, formatKey } from '../../src/model/entities';
 import type { Problem } from '../../src/model/problem';
 import type { Targets } from '../../src/model/summary';
 import type { Explanation } from '../../src/privileges/explain';
@@ -84,19 +84,20 @@ export function waysOf(asked: Explanation, grants: Fact[], ancestries: RoleAnces
   // If the server left paths out, a role that has none here may grant it all the same.
   if (allowed || pathCount > paths.length) return ways;
 
-  const keyOf = ({ kind, id }: EntityKey): string => `${kind}:${id}`;
   const told = new Set([
     ...paths.map(({ roles: [first], permission }) => (first ? `role:${first.id}` : `permission:${permission.id}`)),
-    ...problems.map(keyOf),
+    ...problems.map(formatKey),
   ]);
   const deadEnds = grants.flatMap((grant) => {
     const { entity } = grant;
-    if (!entity || told.has(keyOf(entity))) return [];
+    if (!entity || told.has(formatKey(entity))) return [];
     const ancestry = ancestries.find(({ roleId }) => entity.kind === 'role' && roleId === entity.id);
     return [deadEnd(grant, asked, ancestry)];
   });
-  const drawn = new Set(deadEnds.flatMap((way) => way.flatMap(({ entity }) => (entity ? keyOf(entity) : []))));
-  const broken = problems.filter((problem) => !drawn.has(keyOf(problem))).map((problem) => [stepOfProblem(problem)]);
+  const drawn = new Set(deadEnds.flatMap((way) => way.flatMap(({ entity }) => (entity ? formatKey(entity) : []))));
+  const broken = problems
+    .filter((problem) => !drawn.has(formatKey(problem)))
+    .map((problem) => [stepOfProblem(problem)]);
   if (serverId && !paths.some(({ source }) => source === 'serverDefault')) {
     deadEnds.push([{ label: 'defaults of server', entity: { kind: 'server', id: serverId }, end: NO_GRANT }]);
   }

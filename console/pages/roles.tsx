@@ -2,6 +2,7 @@ import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { Role } from '../../src/model/entities';
 import { groupBy } from '../../src/model/order';
+import { childRoles } from '../../src/privileges/ancestry';
 import { getAll } from '../api/client';
 import { useLoad } from '../api/hooks';
 import { useQuery } from '../location';
@@ -34,10 +35,9 @@ function Forest({ roles, typed }: { roles: Roles; typed?: string }): VNode {
   const { broken, sound, lone } = useMemo(() => {
     const matches = matcher(typed);
     const found = [...roles.values()].filter(({ id, name }) => matches(id, name));
-    const parentIds = new Set([...roles.values()].map(({ parentRoleId }) => parentRoleId));
     const kinds = groupBy(layOutFamilies(roles, withAncestors(roles, found)), (family) => {
       if (family.some(({ problem }) => problem)) return 'broken';
-      return family.some(({ id }) => parentIds.has(id)) ? 'sound' : 'lone';
+      return family.some(({ id }) => childRoles(roles).has(id)) ? 'sound' : 'lone';
     });
     return {
       broken: kinds.get('broken') ?? [],

@@ -10,14 +10,14 @@ import { nameOf } from '../api/names';
 import { useRecordAt } from '../api/record';
 import type { State, StoredUser } from '../api/types';
 import { useQuery } from '../location';
-import { type Fact, grantsOf, keyOfFact } from '../model/facts';
+import { type Fact, grantsOf } from '../model/facts';
 import { matcher, toInstant } from '../model/format';
 import { DayPicker, PastNotice, Search } from '../parts/forms';
 import { Icon } from '../parts/icons';
 import { Card, Details, Notice, Page, Table } from '../parts/layout';
 import { Empty, Failure, LiveBadge, Loaded, Some } from '../parts/states';
 import { Timeline } from '../parts/timeline';
-import { FactValue, Id, Reach, Status, Tenant } from '../parts/values';
+import { FactList, Id, Reach, Status, Tenant } from '../parts/values';
 import { useSession } from '../session';
 import { Why } from './why';
 
@@ -81,19 +81,7 @@ function Authorities({ summary }: { summary: PrivilegeSummary }): VNode {
 
 function Assigned({ grants }: { grants: Fact[] }): VNode {
   if (grants.length === 0) return <Empty title="Nothing">Roles and permissions are assigned at the source.</Empty>;
-  return (
-    <Some of={grants} first={10}>
-      {(shown) => (
-        <ul class="rows assigned">
-          {shown.map((fact) => (
-            <li key={keyOfFact(fact)}>
-              <span class="quiet">{fact.label}</span> <FactValue fact={fact} />
-            </li>
-          ))}
-        </ul>
-      )}
-    </Some>
-  );
+  return <FactList class="rows assigned" facts={grants} first={10} />;
 }
 
 function WorkflowLink({ id }: { id: string }): VNode | null {

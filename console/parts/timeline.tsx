@@ -2,10 +2,10 @@ import type { VNode } from 'preact';
 import type { ChangeEvent } from '../../src/feed/events';
 import type { Paging } from '../api/hooks';
 import type { State } from '../api/types';
-import { type Fact, factsNotIn, factsOf, keyOfFact } from '../model/facts';
+import { type Fact, factsNotIn, factsOf } from '../model/facts';
 import { EventBody } from './event';
-import { Empty, Loaded, MorePages, Some } from './states';
-import { FactValue, Status, Time } from './values';
+import { Empty, Loaded, MorePages } from './states';
+import { FactList, Status, Time } from './values';
 
 interface Entry {
   key: string;
@@ -22,17 +22,7 @@ function Facts({ label, facts }: { label: 'Added' | 'Removed'; facts: Fact[] }):
     <div class={`delta ${label === 'Removed' ? 'bad' : 'good'}`}>
       <span class="delta-label">{label}</span>
       <div>
-        <Some of={facts} first={8}>
-          {(shown) => (
-            <ul class="facts">
-              {shown.map((fact) => (
-                <li key={keyOfFact(fact)}>
-                  <span class="quiet">{fact.label}</span> <FactValue fact={fact} />
-                </li>
-              ))}
-            </ul>
-          )}
-        </Some>
+        <FactList class="facts" facts={facts} first={8} />
       </div>
     </div>
   );

@@ -5,9 +5,10 @@ import type { Targets, UserStatus } from '../../src/model/summary';
 import { printable } from '../../src/model/text';
 import { useName } from '../api/names';
 import { hrefs } from '../location';
-import type { Fact } from '../model/facts';
+import { type Fact, keyOfFact } from '../model/facts';
 import { formatTime, withCommas } from '../model/format';
 import { Badge, type Tone } from './layout';
+import { Some } from './states';
 
 /** Marks that reorder or hide text are written out, so that one id cannot pass for another. */
 export function Id({ children }: { children: string }): VNode {
@@ -84,7 +85,7 @@ export function Reach({ targets }: { targets: Targets | null }): VNode {
   );
 }
 
-export function FactValue({ fact: { entity, text, targets, accountId } }: { fact: Fact }): VNode {
+function FactValue({ fact: { entity, text, targets, accountId } }: { fact: Fact }): VNode {
   return (
     <span>
       {entity && <Entity {...entity} />} {text && printable(text)} {targets && <Reach targets={targets} />}
@@ -94,5 +95,21 @@ export function FactValue({ fact: { entity, text, targets, accountId } }: { fact
         </span>
       )}
     </span>
+  );
+}
+
+export function FactList({ facts, first, class: className }: { facts: Fact[]; first: number; class: string }): VNode {
+  return (
+    <Some of={facts} first={first}>
+      {(shown) => (
+        <ul class={className}>
+          {shown.map((fact) => (
+            <li key={keyOfFact(fact)}>
+              <span class="quiet">{fact.label}</span> <FactValue fact={fact} />
+            </li>
+          ))}
+        </ul>
+      )}
+    </Some>
   );
 }
