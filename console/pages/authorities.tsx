@@ -2,7 +2,7 @@ import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { Permission } from '../../src/model/entities';
 import { sortedSet } from '../../src/model/order';
-import { impliedBy } from '../../src/privileges/authorities';
+import { conferredBy } from '../../src/privileges/authorities';
 import { getAll } from '../api/client';
 import { useLoad } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
@@ -14,7 +14,7 @@ import { Id } from '../parts/values';
 
 async function loadAuthorities(signal: AbortSignal): Promise<string[]> {
   const permissions = await getAll<Permission>('/v1/permissions', signal);
-  return sortedSet([...permissions.values()].flatMap(({ name }) => [name, ...impliedBy(name)]));
+  return sortedSet([...permissions.values()].flatMap(({ name }) => conferredBy(name)));
 }
 
 export function AuthoritiesPage(): VNode {

@@ -19,6 +19,9 @@ export interface ApiClient {
   pages<T>(path: string, query?: Call['query']): AsyncIterable<T[]>;
 }
 
+export const DEFAULT_PORT = 7480;
+export const DEFAULT_URL = `http://127.0.0.1:${DEFAULT_PORT}`;
+
 const SILENCE_TIMEOUT_MS = 300_000;
 /** What Node allows for a request's line and headers together. */
 const MAX_HEAD_BYTES = 16_384;
@@ -111,6 +114,3 @@ export function createApiClient(url: string): ApiClient {
     },
   };
 }
-
-export const DEFAULT_PORT = 7480;
-export const DEFAULT_URL = `http://127.0.0.1:${DEFAULT_PORT}`;

@@ -1,5 +1,4 @@
-import type { EntityKey, Tenanted } from '../model/entities';
-import { formatKey, isUsableBy } from '../model/entities';
+import { type EntityKey, formatKey, isUsableBy, type Tenanted } from '../model/entities';
 import type { UserStatus } from '../model/summary';
 import { statusOf } from '../privileges/access';
 import { type Cause, MAX_LISTED } from './causes';
@@ -77,10 +76,8 @@ function tenantsOf(moves: readonly [State, State][], end: State): (string | null
 function causesFor(tenant: Tenanted, steps: readonly Step[]): EntityKey[] {
   const all = steps.flatMap(({ causes }) => causes);
   const shown = all.filter(({ states }) => states.some((state) => isUsableBy(tenant, state)));
-  return [...new Map(shown.map(({ kind, id }) => [formatKey({ kind, id }), { kind, id }])).values()].slice(
-    0,
-    MAX_LISTED,
-  );
+  const distinct = new Map(shown.map(({ kind, id }) => [formatKey({ kind, id }), { kind, id }]));
+  return [...distinct.values()].slice(0, MAX_LISTED);
 }
 
 /**

@@ -1,10 +1,10 @@
-import { fastify } from 'fastify';
+import { type FastifyRequest, fastify } from 'fastify';
 import { validatorCompiler, type ZodTypeProvider } from 'fastify-type-provider-zod';
 import { describeError, PrivsyncError } from '../model/errors';
 import type { Logger } from '../observability/log';
 import { reportFailure, sendProblem, toPrivsyncError } from './errors';
 import { SCIM_PATH, sendScimError } from './scim/replies';
-import type { Api } from './types';
+import type { Api, ApiDeps } from './types';
 
 /** What every process's HTTP server has in common: validation by zod, and errors as problem documents. */
 export function createApp(log: Logger): Api {
@@ -39,6 +39,11 @@ export function createApp(log: Logger): Api {
     done();
   });
   return app;
+}
+
+/** Where clients reach the API, with no slash at the end: as it is set, or else as this request did. */
+export function publicUrlOf({ protocol, host }: FastifyRequest, { publicUrl }: ApiDeps['settings']): string {
+  return publicUrl?.replace(/\/+$/, '') ?? `${protocol}://${host}`;
 }
 
 /** Gives the URL that the server listens at. */

@@ -1,6 +1,5 @@
 import type { Envelope, Rejection } from '../model/change';
-import type { Kind } from '../model/entities';
-import { CLASS_NAMES } from '../model/entities';
+import { CLASS_NAMES, type Kind } from '../model/entities';
 import { fromEpochMillis, type Timestamp } from '../model/timestamp';
 import { OPERATIONS, type Operation } from '../model/version';
 import type { JsonObject } from './json';

@@ -1,9 +1,9 @@
 import { type Json, JsonObject, parseJson } from './json';
 import { reject } from './rejection';
+import { OPEN_OBJECT } from './scanner';
 
 /* What producers put around a message on the bus. */
 
-const OPEN_OBJECT = '{'.charCodeAt(0);
 const CONFLUENT_MAGIC = 0x00;
 const CONFLUENT_HEADER_BYTES = 5;
 const EMBEDDED_HEADERS_MAGIC = 0xff;

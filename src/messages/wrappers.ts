@@ -112,11 +112,10 @@ class Wrapper {
     if (!(page instanceof JsonObject)) frames.push({ line: this.line, error: BROKEN });
     else if (this.lists.some((list) => list.released && !chosen.includes(list))) {
       frames.push({ line: this.line, error: NO_WRAPPER });
-    } else
-      this.wrapping.pages.add(
-        page,
-        chosen.reduce((sum, { released = 0 }) => sum + released, 0),
-      );
+    } else {
+      const items = chosen.reduce((sum, { released = 0 }) => sum + released, 0);
+      this.wrapping.pages.add(page, items);
+    }
     return true;
   }
 

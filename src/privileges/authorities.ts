@@ -9,6 +9,11 @@ export function impliedBy(name: string): readonly string[] {
     : NONE;
 }
 
+/** Every authority that a permission of this name grants. */
+export function conferredBy(name: string): string[] {
+  return [name, ...impliedBy(name)];
+}
+
 export function confers(name: string, authority: string): boolean {
   return name === authority || impliedBy(name).includes(authority);
 }

@@ -1,5 +1,4 @@
-import type { Entities, Kind, Tenanted } from '../model/entities';
-import { isUsableBy } from '../model/entities';
+import { type Entities, isUsableBy, type Kind, type Tenanted } from '../model/entities';
 import { createProblem, type Problem } from '../model/problem';
 
 /** Entities by id. Null marks one that was archived, and an absent id was never received. */

@@ -1,7 +1,7 @@
 import type { Permission } from '../model/entities';
 import type { Access } from './access';
 import type { Reach } from './assignments';
-import { confers, impliedBy } from './authorities';
+import { conferredBy, confers } from './authorities';
 import { derived } from './catalog';
 import { covers, indexScope, joinRestrictions, type ScopeIndex } from './reach';
 
@@ -32,5 +32,5 @@ export function allowedAuthorities({ assignments, grants }: Access, scope: Scope
   const reaches = new Set(assignments.map(({ reach }) => reach));
   const covering = new Set([...reaches].filter((reach) => covers(reach, scope)));
   const lists = new Set(grants.filter(({ assignment }) => covering.has(assignment.reach)).map((it) => it.permissions));
-  return [...new Set([...lists].flat().flatMap(({ name }) => [name, ...impliedBy(name)]))].sort();
+  return [...new Set([...lists].flat().flatMap(({ name }) => conferredBy(name)))].sort();
 }

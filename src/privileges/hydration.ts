@@ -3,7 +3,7 @@ import { PrivsyncError } from '../model/errors';
 import { createProblem, type Problem } from '../model/problem';
 import { quote } from '../model/text';
 import { type Hierarchy, roleHierarchy } from './ancestry';
-import { type Catalog, withEntries } from './catalog';
+import { type Catalog, liveEntities, withEntries } from './catalog';
 
 /** A role's id, or a role that is taken as it is and not read again. */
 export type RoleOrId = string | Role;
@@ -100,6 +100,6 @@ export function hydrateReferences<T extends { id: string }>(catalog: Catalog, re
 }
 
 export function brokenRoles(catalog: Catalog): BrokenRole[] {
-  const live = [...catalog.role].filter(([, role]) => role).map(([id]) => id);
-  return judge(catalog, live.sort(), {}).broken;
+  const ids = liveEntities(catalog.role).map(({ id }) => id);
+  return judge(catalog, ids.sort(), {}).broken;
 }

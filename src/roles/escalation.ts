@@ -1,7 +1,7 @@
 import type { Role } from '../model/entities';
 import { sortedSet } from '../model/order';
 import { roleHierarchy, soundRolesFrom } from '../privileges/ancestry';
-import { impliedBy } from '../privileges/authorities';
+import { conferredBy } from '../privileges/authorities';
 import type { Catalog } from '../privileges/catalog';
 import { permissionsOfRole } from '../privileges/grants';
 import type { Proposal } from './fields';
@@ -25,7 +25,7 @@ function withAncestors(catalog: Catalog, roles: Role[]): Role[] {
 
 function authoritiesOf(catalog: Catalog, roles: Role[]): Set<string> {
   const permissions = roles.flatMap((role) => permissionsOfRole(catalog.permission)(role).permissions);
-  return new Set(permissions.flatMap(({ name }) => [name, ...impliedBy(name)]));
+  return new Set(permissions.flatMap(({ name }) => conferredBy(name)));
 }
 
 function unusableIdsOf(catalog: Catalog, role: Role): string[] {

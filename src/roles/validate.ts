@@ -1,6 +1,6 @@
 import type { Rejection } from '../model/change';
 import { isUsableBy, type Role } from '../model/entities';
-import type { ErrorCode } from '../model/errors';
+import { type ErrorCode, PrivsyncError } from '../model/errors';
 import { listSome, quote } from '../model/text';
 import { childRoles } from '../privileges/ancestry';
 import { type Catalog, withEntries } from '../privileges/catalog';
@@ -22,7 +22,11 @@ const invalid = (code: ErrorCode, message: string, errors: Rejection[] = []): Ro
   errors,
 });
 
-export const noSuchRole = (id: string): string => `There is no role ${quote(id)}.`;
+const noSuchRole = (id: string): string => `There is no role ${quote(id)}.`;
+
+export function roleNotFound(id: string): never {
+  throw new PrivsyncError('ROLE_NOT_FOUND', noSuchRole(id));
+}
 
 /** Undefined if it is missing, archived or another tenant's, which a caller must not be able to tell apart. */
 export function findRole(catalog: Catalog, id: string, context: Context): Role | undefined {

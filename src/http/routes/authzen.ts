@@ -4,6 +4,7 @@ import { indexScope } from '../../privileges/reach';
 import { listHolders } from '../../store/read/holders';
 import { pageOf } from '../../store/read/page';
 import { assertMayAskAbout, READS_USERS } from '../access';
+import { publicUrlOf } from '../app';
 import { createEvaluator, type Evaluator, meansUser, scopeOf, serverAndAccountOf } from '../authzen/evaluate';
 import { searchPage } from '../authzen/paging';
 import { ANSWER_LIMITS } from '../large-answers';
@@ -110,8 +111,8 @@ export function authzenRoutes(app: Api, { directory, settings }: Pick<ApiDeps, '
       config: { access: 'anyone' },
       schema: { tags, summary: 'Metadata', response: { 200: z.record(z.string(), z.string()) } },
     },
-    async ({ protocol, host }) => {
-      const base = settings.publicUrl?.replace(/\/+$/, '') ?? `${protocol}://${host}`;
+    async (request) => {
+      const base = publicUrlOf(request, settings);
       const endpoints = Object.entries(ENDPOINTS).map(([name, path]) => [name, base + path]);
       return { policy_decision_point: base, ...Object.fromEntries(endpoints) };
     },

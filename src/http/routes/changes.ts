@@ -4,7 +4,8 @@ import { isUserInContext } from '../../privileges/context';
 import { MAX_WAIT_SECONDS, readChanges } from '../../store/feed/read-changes';
 import { assertMay, READS_USERS } from '../access';
 import { activeAccess } from '../callers';
-import { entityKey, pageOfItems, pageQuery } from '../schemas/common';
+import { status } from '../schemas/answers';
+import { entityKey, filter, pageOfItems, pageQuery } from '../schemas/common';
 import type { Api, ApiDeps } from '../types';
 
 const event = z.object({
@@ -12,7 +13,7 @@ const event = z.object({
   time: z.string().describe('From when the change was in force'),
   userId: z.string(),
   tenantId: z.string().nullable(),
-  status: z.enum(['active', 'locked', 'inactive', 'archived']),
+  status,
   gained: z.array(z.string()).describe('The first 20 authorities that hold on more than before'),
   gainedCount: z.number(),
   lost: z.array(z.string()).describe('The first 20 authorities that hold on less than before, or did for a moment'),
@@ -23,8 +24,8 @@ const event = z.object({
 const querystring = pageQuery.extend({
   cursor: z.string().optional().describe("An earlier page's nextCursor, or `now` for the end of the feed"),
   wait: z.coerce.number().min(0).max(MAX_WAIT_SECONDS).optional().describe('Seconds to hold an empty answer for'),
-  userId: z.string().min(1).optional(),
-  tenantId: z.string().min(1).optional(),
+  userId: filter,
+  tenantId: filter,
   order: z.enum(['oldest', 'newest']).optional(),
 });
 

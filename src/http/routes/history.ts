@@ -1,9 +1,8 @@
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { z } from 'zod';
-import { PrivsyncError } from '../../model/errors';
 import { writeReview } from '../../reader/review';
-import { noSuchRole } from '../../roles/validate';
+import { roleNotFound } from '../../roles/validate';
 import { listStates } from '../../store/history/states';
 import { userNotFound } from '../../store/read/directory';
 import { assertMayAskAbout, READS_ROLES, READS_USERS } from '../access';
@@ -41,11 +40,8 @@ export function historyRoutes(app: Api, { db }: Pick<ApiDeps, 'db'>): void {
         response: { 200: pageOfItems(answers.roleState) },
       },
     },
-    async ({ caller, params: { id }, query }) => {
-      const page = await listStates(db, { kind: 'role', id }, caller.context, query);
-      if (!page) throw new PrivsyncError('ROLE_NOT_FOUND', noSuchRole(id));
-      return page;
-    },
+    async ({ caller, params: { id }, query }) =>
+      (await listStates(db, { kind: 'role', id }, caller.context, query)) ?? roleNotFound(id),
   );
 
   app.get(

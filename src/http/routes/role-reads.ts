@@ -1,11 +1,10 @@
 import type { Permission, Role } from '../../model/entities';
-import { PrivsyncError } from '../../model/errors';
 import { compareText } from '../../model/order';
 import { createAncestryLog } from '../../observability/broken-ancestry';
 import { type Catalog, derived, type Entries, liveEntities } from '../../privileges/catalog';
 import { isVisibleFromContext, problemInContext } from '../../privileges/context';
 import { ancestryByRole, type RoleAncestry } from '../../privileges/hydration';
-import { findRole, noSuchRole } from '../../roles/validate';
+import { findRole, roleNotFound } from '../../roles/validate';
 import { type Page, type PageRequest, pageOf } from '../../store/read/page';
 import { READS_ROLES } from '../access';
 import * as answers from '../schemas/answers';
@@ -29,9 +28,7 @@ function listVisible<T extends Role | Permission>(
 }
 
 function visibleRole(catalog: Catalog, id: string, { context }: Caller): Role {
-  const role = findRole(catalog, id, context);
-  if (!role) throw new PrivsyncError('ROLE_NOT_FOUND', noSuchRole(id));
-  return role;
+  return findRole(catalog, id, context) ?? roleNotFound(id);
 }
 
 export function roleReadRoutes(app: Api, { directory, log }: Pick<ApiDeps, 'directory' | 'log'>): void {

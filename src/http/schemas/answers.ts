@@ -5,7 +5,7 @@ const text = z.string().nullable();
 const ids = z.array(z.string());
 const targets = z.record(z.string(), ids);
 const reach = targets.nullable().describe('Targets by type. Null means everywhere.');
-const status = z.enum(['active', 'locked', 'inactive', 'archived']);
+export const status = z.enum(['active', 'locked', 'inactive', 'archived']);
 const restricted = { restrictionType: z.string(), restrictionTargets: ids };
 
 const scim = z.object({ provisionedAt: z.string(), externalId: z.string().optional() }).optional();

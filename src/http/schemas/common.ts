@@ -4,12 +4,13 @@ import { isStorable, isTooLongForId, MAX_ID_LENGTH } from '../../model/text';
 import type { Scope } from '../../privileges/reach';
 import { MAX_PAGE_SIZE } from '../../store/read/page';
 
-export const optionalId = z
+export const entityId = z
   .string()
   .trim()
   .refine(isStorable, 'Must not hold NUL or a lone surrogate')
-  .refine((id) => !isTooLongForId(id), `Must have at most ${MAX_ID_LENGTH} characters`)
-  .nullish();
+  .refine((id) => !isTooLongForId(id), `Must have at most ${MAX_ID_LENGTH} characters`);
+
+export const optionalId = entityId.nullish();
 
 /** In a query. A bare `?strict` is true. */
 export const flag = z.stringbool({ truthy: ['true', '1', ''], falsy: ['false', '0'] });

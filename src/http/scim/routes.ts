@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { FastifyError, FastifyRequest } from 'fastify';
 import { refuse, ScimError } from '../../scim/errors';
 import { findToken } from '../../store/scim/tokens';
+import { publicUrlOf } from '../app';
 import { bearerToken } from '../callers';
 import { reportFailure } from '../errors';
 import type { Api, ApiDeps } from '../types';
@@ -35,8 +36,8 @@ export async function scimRoutes(app: Api, deps: Pick<ApiDeps, 'db' | 'log' | 'm
     if (!given) throw new ScimError(401, 'Send a SCIM token, as Authorization: Bearer TOKEN.');
     const token = await findToken(db, given);
     if (!token) throw new ScimError(401, 'This is not a SCIM token, or it has been revoked. Ask for a new one.');
-    const origin = settings.publicUrl?.replace(/\/+$/, '') ?? `${request.protocol}://${request.host}`;
-    request.provider = { tokenId: token.id, tenantId: token.tenantId, baseUrl: origin + SCIM_PATH };
+    const baseUrl = publicUrlOf(request, settings) + SCIM_PATH;
+    request.provider = { tokenId: token.id, tenantId: token.tenantId, baseUrl };
   }
 
   function toAnswer(thrown: unknown, request: FastifyRequest): Parameters<typeof sendScimError>[1] {

@@ -3,7 +3,7 @@ import { PrivsyncError } from '../../model/errors';
 import { quote } from '../../model/text';
 import { isMutableFromContext } from '../../privileges/context';
 import { createToken, listTokens, revokeToken } from '../../store/scim/tokens';
-import { idParams, noContent, optionalId, pageOfItems, pageQuery } from '../schemas/common';
+import { entityId, idParams, noContent, pageOfItems, pageQuery } from '../schemas/common';
 import type { Api, ApiDeps } from '../types';
 
 const config = { access: 'operator' } as const;
@@ -11,7 +11,7 @@ const tags = ['scim'];
 
 const listed = z.object({ id: z.string(), tenantId: z.string(), createdAt: z.string() });
 const created = listed.extend({ token: z.string().describe('Shown only here. privsync keeps its digest.') });
-const tenantId = optionalId.unwrap().unwrap().min(1, 'Must not be blank');
+const tenantId = entityId.min(1, 'Must not be blank');
 
 export function scimTokenRoutes(app: Api, { db, log }: Pick<ApiDeps, 'db' | 'log'>): void {
   app.post(

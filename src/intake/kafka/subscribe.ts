@@ -12,8 +12,7 @@ import {
   WARNING_INTERVAL_MS,
   waitBriefly,
 } from '../adapter';
-import type { BusDeps } from '../bus';
-import { type Subscribe, takeMessages } from '../bus';
+import { type BusDeps, type Subscribe, takeMessages } from '../bus';
 import { commitOffsets, findStart, findTopic, listOffsets, ownPartitions, type Topic } from './offsets';
 import { readPartitions } from './partitions';
 import { ignoreRepeatedErrors, PatchedConsumer } from './patches';

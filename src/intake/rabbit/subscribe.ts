@@ -9,8 +9,7 @@ import {
   trackCatchUp,
   waitBriefly,
 } from '../adapter';
-import type { BusDeps } from '../bus';
-import { type Subscribe, takeMessages } from '../bus';
+import { type BusDeps, type Subscribe, takeMessages } from '../bus';
 import { closeConnection, openConnection } from './connection';
 import { type Deliveries, receiveDeliveries } from './deliveries';
 import { openQueues, type Queues } from './queues';

@@ -37,7 +37,7 @@ const NEXT_USERS = `
               where kind = 'user' and id = entity.id and in_force_at <= $1 order by in_force_at desc limit 1) as content
   from privsync.entities as entity where kind = 'user' and id > $3 order by id limit $4`;
 
-function toEntries<K extends Kind>(kind: K, rows: Row<K>[]): Entries<Entities[K]> {
+export function toEntries<K extends Kind>(kind: K, rows: Row<K>[]): Entries<Entities[K]> {
   return new Map(rows.map(({ id, content }) => [id, content && toEntity(kind, id, content)]));
 }
 

@@ -1,5 +1,4 @@
-import type { Content } from '../../model/content';
-import { toEntity } from '../../model/content';
+import { type Content, toEntity } from '../../model/content';
 import {
   type Catalog,
   type CatalogEntry,

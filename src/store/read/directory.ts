@@ -7,7 +7,7 @@ import type { ServerAndAccount, Subject } from '../../privileges/access';
 import type { Catalog, Entries } from '../../privileges/catalog';
 import { type Database, inTransaction, type Mode, type Queryable, type Statement } from '../database/database';
 import { type Instant, readInstant } from '../history/instant';
-import { readCatalogAt, readEntitiesAt, readSubjectAt } from '../history/past';
+import { readCatalogAt, readEntitiesAt, readSubjectAt, toEntries } from '../history/past';
 import { CATALOG_STATE, type CatalogState, createCatalogCache } from './catalog-cache';
 import { readStoredUser } from './users';
 
@@ -52,7 +52,7 @@ export async function readAccountChains(tx: Queryable, ids: string[], at?: Insta
   if (at) return readEntitiesAt(tx, at, 'account', ids);
   const wanted = ids.filter(isStorable);
   const rows = await tx.query<{ id: string; content: Content<'account'> | null }>(ACCOUNT_CHAINS, [wanted]);
-  return new Map(rows.map(({ id, content }) => [id, content && toEntity('account', id, content)]));
+  return toEntries('account', rows);
 }
 
 function toSubject(userId: string, row: UserRow, catalog: Catalog): Subject | undefined {
