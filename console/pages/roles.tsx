@@ -13,7 +13,7 @@ import { Search } from '../parts/forms';
 import { Card, Page } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
 
-/** Draws the first boxes of the families, however they are shared among them. */
+/** Limits the number of boxes drawn over all the families together, so the last family shown may be cut short. */
 function Families({ title, hint, families }: { title: string; hint: string; families: Box[][] }): VNode | null {
   if (families.length === 0) return null;
   const boxes = families.flatMap((family) => family.map((box) => ({ box, family })));

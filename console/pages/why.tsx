@@ -24,7 +24,7 @@ const FIELDS = [
 /** Further roles of a denied user are drawn without their ancestors. */
 const MAX_ANCESTRIES = 12;
 
-/** The ancestry route knows only the present, and not every caller may read it. The tree does without. */
+/** The ancestry route knows only the present, and some callers may not read it. Roles then have no ancestors drawn. */
 async function loadAncestries(denied: Explanation, grants: Fact[], signal: AbortSignal): Promise<RoleAncestry[]> {
   const unusable = denied.problems.filter(({ kind, code }) => kind === 'role' && code !== 'ANCESTRY_CYCLE');
   const ids = grants

@@ -46,7 +46,7 @@ function stopWithNpm(): void {
   setInterval(() => process.ppid !== shell && process.kill(process.pid, 'SIGTERM'), 500).unref();
 }
 
-/** Waiting does not mend a missing key, so that is said and the start goes on. */
+/** A missing payload key will not appear by waiting, so it is reported and does not hold up the start. */
 function reportMissingKey(error: PrivsyncError): void {
   if (error.code !== 'PAYLOAD_KEY_MISSING') throw error;
   console.error(error.message);

@@ -14,11 +14,11 @@ export interface PostgresInstall {
 
 const NOBODY = 65534;
 
-/** Where root puts what nobody must reach. Not TMPDIR, which may itself be closed to other users. */
+/** Where root puts files that the user `nobody` needs. Not TMPDIR, which may be closed to other users. */
 export const SHARED_TEMP = '/tmp';
 
 /**
- * PostgreSQL refuses to run as root, so root runs it as nobody, who may be unable to enter the folders above the
+ * PostgreSQL refuses to run as root, so root runs it as `nobody`, who may be unable to enter the folders above the
  * programs or the data. None of those is opened up. The programs are copied if need be, and the data is reached
  * through the working directory, which is entered before the user changes.
  */

@@ -15,7 +15,7 @@ export interface Cause extends EntityKey {
 /** For each thing that users name, the written entities that may change what it gives them. */
 export type Affected = Record<HolderReference['kind'], Map<string, Cause[]>>;
 
-/** Gives false if the list is full or has the cause already. What lies below it then has nothing to gain either. */
+/** Gives false if the list is full or has the cause already. The same then holds for the roles below that one. */
 function addCause(lists: Map<string, Cause[]>, id: string, cause: Cause): boolean {
   const list = lists.get(id) ?? [];
   if (list.length >= MAX_LISTED || list.includes(cause)) return false;

@@ -25,12 +25,12 @@ const PAGE_INDEX = keys('number', 'pageNumber');
 const PAGE_COUNT = keys('totalPages');
 const ITEM_COUNT = keys('totalElements', 'totalCount', 'totalItems', 'totalResults', 'total', 'count', '@odata.count');
 
-/** Whether the pages of a file, taken in turn, leave some of their list to come. */
+/** Follows the pages of a list as they are read, to tell whether the last one says that there are more. */
 export class Pages {
   hasMore = false;
   private items = 0;
 
-  /** `page` is the wrapper without its list. Totals count only if nothing speaks outright, since they can drift. */
+  /** `page` is the wrapper without its list. Totals can drift, so they count only with no flag, cursor or link. */
   add(page: JsonObject, items: number): void {
     this.items += items;
     const sections = [page, ...SECTIONS.map((key) => page.get(key))].filter((it) => it instanceof JsonObject);

@@ -60,7 +60,7 @@ const SLOTS = byKind((kind) => slotsOf<Context>(SHAPES[kind]));
 const PAYLOAD_KEYS = new Set(['data', 'payload', 'after', 'entity']);
 const GRANT_OR_RESTRICTION = /role|permission|restrict/i;
 
-/** Read at the top level, such a message would be an active, unrestricted entity. */
+/** Only the top level is read, so an entity under one of those keys would be taken as active and unrestricted. */
 function assertNotNested(kind: Kind, message: JsonObject): void {
   const decidesAccess = (key: string): boolean =>
     STATUS_KEYS.has(key) || GRANT_OR_RESTRICTION.test(SLOTS[kind].get(key)?.name ?? '');
@@ -82,7 +82,7 @@ export function readContent(kind: Kind, message: JsonObject, context: Context): 
   assertNotNested(kind, message);
   const fields = READERS[kind](message, '', context);
   const status = kind === 'user' || kind === 'account' ? readStatus(message, '', ACTIVITY_KEYS, context.time) : {};
-  // An account has one flag for all three.
+  // An account has only `active`, so being locked or expired makes it inactive.
   fields.active = kind === 'account' ? !takesAccessAway(status) : !status.inactive;
   fields.locked = status.locked;
   fields.expired = status.expired;
@@ -107,7 +107,7 @@ export function readTenant(message: JsonObject, context: Context): string | unde
 
 const STATUS_FIELDS = { inactive: 'active', locked: 'locked', expired: 'expired' } as const;
 
-/** The fields that a message speaks of, even if only to give their defaults. A status of null says nothing. */
+/** The fields that a message has a key for, even if its value is the default. A status key that is null gives none. */
 export function fieldsIn(kind: Kind, message: JsonObject, status: Status): string[] {
   const fields = Object.keys(status).map((name) => STATUS_FIELDS[name as keyof typeof STATUS_FIELDS] as string);
   for (const { folded } of message.members) {

@@ -3,7 +3,7 @@ import { readRoughTime } from './read-timestamp';
 import { assertAgree, pathTo } from './shape';
 import { toBoolean } from './values';
 
-/** What an object says of itself. True is always the lesser access, and an absent flag was not spoken of. */
+/** What an object's status keys say. True always means less access. A flag is absent if no key gave it. */
 export type Status = Partial<Record<'deleted' | 'inactive' | 'locked' | 'expired', boolean>>;
 
 /** Gives undefined for a value that it cannot read. `messageTime` is in epoch milliseconds. */
@@ -20,7 +20,10 @@ const flag =
     return said === undefined ? undefined : { [name]: said === when };
   };
 
-/** Live rows carry a placeholder here, which may be 1970's first day. A time far ahead may be another, or a plan. */
+/**
+ * A row that is not deleted may hold a placeholder time, such as 1 January 1970. A time far ahead is left unread, since
+ * it may be a placeholder too, or a deletion that is planned.
+ */
 const deletionTime: StatusKey = (value, messageTime) => {
   const time = readRoughTime(value);
   if (time === undefined) return undefined;
@@ -83,7 +86,7 @@ export function readStatus(object: JsonObject, path: string, keys: StatusKeys, m
       const read = keys.get(prefix + folded);
       if (!read) continue;
       const said = value === null ? {} : read(value, messageTime);
-      // These two fold alike, but MongoDB's tools write the one and Debezium the other.
+      // `_deleted` (MongoDB's tools) and `__deleted` (Debezium) fold alike, but are two keys, and so may disagree.
       const name = key.startsWith('__') ? key : prefix + folded;
       seen ??= new Map();
       if (seen.has(name)) assertAgree(seen.get(name), said, pathTo(path, prefix + key.slice(0, 40)));

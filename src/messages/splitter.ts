@@ -130,7 +130,7 @@ export class Splitter {
     if (isAtMargin && !followsValue(byte) && !expectsValue(previous) && !(byte === QUOTE && previous === OPEN_OBJECT)) {
       return true;
     }
-    // The object goes on at the margin, or after a line that seemed a message. So it is only not indented.
+    // If the object goes on at the margin, or after a line that looked like a message, it just lacks indentation.
     if ((isAtMargin && byte !== CLOSE_OBJECT) || scanner.depth === value.cuts?.at(-1)?.depth) value.cuts = undefined;
     return false;
   }
@@ -158,7 +158,8 @@ export class Splitter {
       return;
     }
     const isSuspect = isAfterBroken || this.last === 'nothing';
-    // What was cut out of a broken message stands or falls with the value after it: only a comma may have been lost.
+    // If this value proves to be a fragment, so are the lines that were just cut out of a broken message: that
+    // message may only have lost a comma.
     const firstFrame = value?.cuts?.length ? value.firstFrame + 1 : frames.length;
     this.value = { line, indent: Math.max(indent, 0), firstFrame, age: 0, isSuspect, cuts: [] };
     if (opensList) {

@@ -42,7 +42,7 @@ interface List {
   released?: number;
 }
 
-/** Reads an object that may be a wrapper. It keeps the items of each list that may be the one, and the rest apart. */
+/** Reads an object that may be a wrapper. The items of each list that may hold messages are kept apart. */
 class Wrapper {
   private readonly scanner: Scanner;
   private readonly lists: List[] = [];
@@ -90,7 +90,7 @@ class Wrapper {
     this.keep(chunk.subarray(start));
   }
 
-  /** Gives out the items so far, and says whether this has been a wrapper by the keys so far. */
+  /** Adds the items read so far to `frames`. Gives true if the object has been taken for a wrapper, now or earlier. */
   release(frames: Frame[]): boolean {
     const chosen = this.chooseLists();
     for (const list of this.lists) {
@@ -147,10 +147,10 @@ class Wrapper {
     const key = this.keys[depth] ?? '';
     const isOfOtherKind = plural !== undefined && key !== plural && PLURALS.includes(key);
     const isEmbedded = depth === 2 && this.keys[1] === EMBEDDED && !isOfOtherKind;
-    const mayBeTheOne = isEmbedded || (depth === 1 && (key === plural || LIST_KEYS.includes(key)));
+    const mayHoldMessages = isEmbedded || (depth === 1 && (key === plural || LIST_KEYS.includes(key)));
     const frames: Frame[] = [];
-    if (mayBeTheOne) this.lists.push({ key, isEmbedded, frames });
-    this.list = new ListSplitter(this.scanner, (line) => (mayBeTheOne ? new Collector(line, frames) : undefined));
+    if (mayHoldMessages) this.lists.push({ key, isEmbedded, frames });
+    this.list = new ListSplitter(this.scanner, (line) => (mayHoldMessages ? new Collector(line, frames) : undefined));
   }
 }
 

@@ -35,7 +35,8 @@ function unusableIdsOf(catalog: Catalog, role: Role): string[] {
 export function gainOf({ role, before, after }: Proposal): Gain {
   const stored = before.role.get(role.id);
   const rolesBefore = withAncestors(before, stored ? [stored] : []);
-  // Below a sound role, nothing gains more than the role does. Below a broken or missing one, all that is granted is new.
+  // If the role was sound, its descendants gain no more than it does. If it was broken or missing they granted nothing,
+  // so all that they grant now is a gain.
   const rolesAfter = withAncestors(after, rolesBefore.length > 0 ? [role] : soundRolesFrom(after.role, [role]));
   const granted = authoritiesOf(before, rolesBefore);
 

@@ -4,7 +4,7 @@ import { type Path, resolvePath } from './paths';
 import { type Attribute, findAttribute, type ResourceType } from './schema';
 import { byLowerKey, isObject, type Parts, readScalar, readValue, type Value } from './values';
 
-/** What every dialect comes down to: one operation on one attribute that is kept, with a value of the right type. */
+/** Every provider's request is read as these: one operation on one attribute that is kept, with a well-typed value. */
 export interface Operation {
   op: 'add' | 'replace' | 'remove';
   attribute: Attribute;
@@ -42,7 +42,7 @@ function toOperations(op: Op, { attribute, filter, sub }: Path, value: unknown):
   return [{ op, ...target, value: read }];
 }
 
-/** `/active` may be a deactivation, and so is refused. `@odata.type` is only an attribute that is not kept. */
+/** A malformed key is refused if it names an attribute, since `/active` may deactivate. `@odata.type` is ignored. */
 function namesAnAttribute({ attributes }: ResourceType, key: string): boolean {
   return key.split(/\W/).some((word) => findAttribute(attributes, word));
 }

@@ -10,7 +10,7 @@ export interface PayloadKey {
 /** An id, a colon, and 32 bytes in either of the two base64 alphabets. */
 const ENTRY = /^([\w.-]{1,64}):([\w+/-]{43}=?)$/;
 
-/** Reads the value of `PRIVSYNC_PAYLOAD_KEYS`. An invalid entry is named by its position, since any part may be a key. */
+/** Reads `PRIVSYNC_PAYLOAD_KEYS`. An invalid entry is named by its position, since any part may be a key. */
 export function readPayloadKeys(text: string | undefined): PayloadKey[] {
   if (!text?.trim()) return [];
   const keys = text.split(',').map((entry, index) => {

@@ -34,7 +34,7 @@ function refuse(field: string, message: string): never {
   throw invalidRequest([{ field, message }]);
 }
 
-/** AuthZEN wants all but the token to stay the same from page to page. Its own example leaves the limit out. */
+/** AuthZEN wants all but the token to stay the same from page to page. The limit may be left out, as in its example. */
 function resume(token: string, digest: string, limit: number | undefined): { limit: number; cursor: string } {
   const [, ownDigest, ownLimit, cursor] = TOKEN.exec(token) ?? [];
   if (!cursor) refuse('page.token', 'Must be the next_token of an earlier page');

@@ -57,7 +57,7 @@ export function roleWriteRoutes(app: Api, deps: Pick<ApiDeps, 'db' | 'directory'
     await Promise.all(waking);
   });
 
-  /** The role is in force already, so the caller does not wait for this. If it fails, the waiters' own retry is left. */
+  /** The role is in force already, so the caller does not wait for this. If it fails, the waiters still retry. */
   function wakeInBackground({ id }: Role): void {
     const key = formatKey({ kind: 'role', id });
     const signal = AbortSignal.any([closing.signal, AbortSignal.timeout(WAKE_TIMEOUT_MS)]);

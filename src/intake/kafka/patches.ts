@@ -63,7 +63,7 @@ function readFetchedPartition(reader: Reader): FetchedPartition {
 }
 
 /**
- * Kafka's Fetch request, with the batches left unparsed. It replaces the client's `fetch` and stream of messages, which:
+ * Kafka's Fetch request, with the batches unparsed. It replaces the client's `fetch` and stream of messages, which:
  * - crash on an abort marker whose transaction is not in the fetch. Upstream: https://github.com/platformatic/kafka/issues/391
  * - drop committed records that lie between two aborts, and pass aborted ones. No upstream report was found.
  * - decompress a whole fetch at once, so that nothing bounds their memory. No upstream report was found.

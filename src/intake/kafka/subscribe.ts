@@ -24,7 +24,7 @@ const IDLE_MS = 100;
 interface Member {
   session: Session;
   consumer: Consumer;
-  /** Fetches have their own, because a connection answers in order and a fetch waits for records. */
+  /** A connection answers in order and a fetch waits for records, so fetches would hold up the consumer's requests. */
   fetchConnections: ConnectionPool;
   onConnected(): void;
 }

@@ -83,7 +83,7 @@ export async function receiveDeliveries(
   return {
     count: () => held.messages,
     async readFrom(queues) {
-      // Asking every time also shows that the connection still answers.
+      // Setting the prefetch on every call also checks that the broker still answers.
       await channel.prefetch(PREFETCH);
       for (const [queue, tag] of consumerTags) {
         if (queues.includes(queue)) continue;

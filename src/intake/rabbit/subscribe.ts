@@ -75,7 +75,7 @@ export function subscribeToRabbit(deps: BusDeps, settings: RabbitSettings): Subs
 
     async function consume(): Promise<never> {
       const noteAnswer = session.watch('no answer');
-      // Questions have a connection of their own, since on the other they would wait behind the messages.
+      // Requests about queues have their own connection, since their answers would otherwise wait behind the messages.
       const queues = await openQueues(await connect(), settings, log);
       deliveries = await receiveDeliveries(await connect(), session, async (batch, held) => {
         // The last count is up to two seconds old. Only catching up needs a better one, and only in a backlog.

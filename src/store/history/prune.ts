@@ -7,7 +7,8 @@ type Taken = EntityKey & { inForceAt: string };
 const MOVE_START = `
   update privsync.history_start set starts_at = greatest(starts_at, least($1::timestamptz, clock_timestamp()))`;
 
-// A record that came into force before the start makes those before it useless. Taken oldest first, each has only one.
+// A record that came into force before the start makes the entity's earlier records useless. Since such records are
+// taken oldest first, each has only one earlier record left to delete.
 const TAKE_OLDEST = `
   update privsync.history set has_earlier = false
   where ctid = any (array(
@@ -31,7 +32,7 @@ const DELETE_EARLIER = `
  */
 export function pruneHistory(db: Database, before: Date, batchSize = 5000): Promise<boolean> {
   return inTransaction(db, 'bulk', async (tx) => {
-    // This also locks the row, so that two who prune take turns.
+    // This also locks the row, so that concurrent calls take turns.
     await tx.query({ text: MOVE_START, timeoutMs: SLOW_MS }, [before]);
     const taken = await tx.query<Taken>({ text: TAKE_OLDEST, timeoutMs: SLOW_MS }, [batchSize]);
     await tx.query({ text: DELETE_EARLIER, timeoutMs: SLOW_MS }, columns(taken, 'kind', 'id', 'inForceAt'));

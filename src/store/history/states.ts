@@ -25,7 +25,8 @@ interface Row<K extends ListedKind> {
   hasNext: boolean;
 }
 
-// A tenant sees its own states, and those of a global role. A tombstone that ended no state may have been any tenant's.
+// A tenant sees its own states, and those of a global role. A tombstone with no earlier state is hidden from tenants,
+// since the entity may have been any tenant's.
 // A page ends early once it holds 2 MB as stored, since a role can list thousands of permissions in each of its states.
 const STATES = `
   select ${ON_STANDBY}, to_char(in_force_at at time zone 'UTC', ${INSTANT_FORMAT}) as "inForceAt", dated as timestamp,
