@@ -37,7 +37,7 @@ export async function up(knex: Knex): Promise<void> {
       started_at  timestamptz,
       primary key (kind, id)
     );
-    create index owed_workflows_in_turn on privsync.owed_workflows (started_at desc nulls first, kind);
+    create index owed_workflows_in_turn on privsync.owed_workflows (started_at desc nulls first, kind, received_at);
 
     -- What the last write by each entity's workflow did, so that a repeat of that write can report the same.
     create table privsync.receipts (

@@ -7,6 +7,8 @@ import { up as ties } from './005-ties';
 import { up as history } from './006-history';
 import { up as feed } from './007-feed';
 import { up as scim } from './008-scim';
+import { up as restrictedRefs } from './009-restricted-refs';
+import { up as scopes } from './010-scopes';
 
 /** In order. A released migration is never edited, and none is ever undone: add a new one instead. */
 export const MIGRATIONS: Record<string, (knex: Knex) => Promise<void>> = {
@@ -18,4 +20,6 @@ export const MIGRATIONS: Record<string, (knex: Knex) => Promise<void>> = {
   '006-history': history,
   '007-feed': feed,
   '008-scim': scim,
+  '009-restricted-refs': restrictedRefs,
+  '010-scopes': scopes,
 };

@@ -2,7 +2,7 @@ import { concurrently } from '../async/concurrently';
 import { repeatUntil } from '../async/retry';
 import { formatKey } from '../model/entities';
 import { recordWrites } from '../observability/writes';
-import { claimOwed, measureLoad, settleOwed } from '../store/sync/owed-workflows';
+import { claimOwed, isBurstArriving, measureLoad, settleOwed } from '../store/sync/owed-workflows';
 import { writeDueRows } from '../store/sync/write-deliveries';
 import { deliverToWorkflow } from '../temporal/deliver';
 import type { Resources } from './resources';
@@ -26,7 +26,7 @@ async function writeBatch(deps: Deps, isCatalog: boolean): Promise<boolean> {
 async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promise<boolean> {
   const { due, inFlight } = await measureLoad(db);
   const room = Math.floor(settings.workflowsAtOnce * OWED_SHARE) - inFlight;
-  if (due > 0 || room <= 0) return false;
+  if (due > 0 || room <= 0 || (await isBurstArriving(db, settings.workflowsAtOnce))) return false;
   const owed = await claimOwed(db, room);
   await concurrently(owed, room, async ({ tenantId, ...delivery }) => {
     const cause = await deliverToWorkflow(temporal, { ...delivery, messages: 1, conflicts: 0 }, tenantId);

@@ -30,9 +30,9 @@ const rowsRead = (plan) =>
   (plan.Plans ?? []).reduce((sum, child) => sum + rowsRead(child), 0);
 
 /** How many rows PostgreSQL reads for one page, by its own account. */
-async function costOf(authority: string, options: object) {
+async function costOf(authority: string, options: object, { db } = store) {
   let rows = 0;
-  const directory = createDirectory(store.db);
+  const directory = createDirectory(db);
   const measured = {
     snapshot: (work) =>
       directory.snapshot((tx, catalog) => {
@@ -87,4 +87,62 @@ test('a page reads about as many rows at 100,000 users as at 10,000', async () =
   expect(
     large.map((rows, index) => (rows < 1000 && rows <= 1.25 * small[index] ? 'same' : [small[index], rows])),
   ).toEqual(small.map(() => 'same'));
+});
+
+const vendor = (...targets: string[]) => ({ restrictionType: 'VENDOR', restrictionTargets: targets });
+const inVendor = (target: string) => ({ scope: [{ type: 'VENDOR', target }] });
+
+test('a narrow scope reads about as many rows among 20,000 restricted users as among 2,000', async () => {
+  const market = await createStore();
+  await market.write([...CATALOG, role('staff'), user('admin', { roleIds: ['r0'] })]);
+  const ways = [
+    (target) => ({ roleIds: ['r1'], restrictions: [vendor(target, 'all')] }),
+    (target) => ({ roleIds: ['staff'], restrictedRoles: [{ roleId: 'r2', ...vendor(target, 'all') }] }),
+    (target) => ({ restrictedPermissions: [{ permissionId: 'COMMON', ...vendor(target, 'all') }] }),
+    (target) => ({ tenantId: 't1', restrictions: [vendor(target, 'all')] }),
+  ];
+  async function costsWith(from: number, to: number) {
+    const users = range(to - from).map((offset) => from + offset);
+    await market.write(users.map((n) => user(`u${(n * 7919) % 100_003}`, ways[n % 4](`v${n >> 3}`))));
+    await market.write([user('zed', { roleIds: ['rare'], restrictions: [vendor('all')] })]);
+    await market.db.query({ text: 'analyze', timeoutMs: 60_000 });
+    return [
+      await costOf('COMMON', inVendor('v1'), market),
+      await costOf('DEFAULT', inVendor('v1'), market),
+      await costOf('DEFAULT', { ...inVendor('v1'), tenantId: 't1' }, market),
+      await costOf('COMMON', inVendor('all'), market),
+      await costOf('RARE', inVendor('all'), market),
+    ];
+  }
+  const small = await costsWith(0, 2000);
+  const large = await costsWith(2000, 20_000);
+  expect(large.map((rows, index) => (rows <= 1.5 * small[index] ? 'same' : [small[index], rows]))).toEqual(
+    small.map(() => 'same'),
+  );
+  expect((await market.reader.holders('COMMON', inVendor('v1'))).items).toHaveLength(1 + 6);
+});
+
+test('a search in a scope follows a user whose restrictions change, however many targets they have', async () => {
+  const market = await createStore();
+  const others = range(20).map((n) => user(`a${n}`, { roleIds: ['r0'], restrictions: [vendor('other')] }));
+  await market.write([...CATALOG, ...others]);
+  const states = [
+    [{ roleIds: ['r0'], restrictions: [vendor('v1')] }, ['v1']],
+    [{ roleIds: ['r0'], restrictions: [vendor('v2')] }, ['v2']],
+    [{ roleIds: ['r0'] }, ['v1', 'v2']],
+    [{ restrictedRoles: [{ roleId: 'r0', ...vendor('v1') }] }, ['v1']],
+    [{ roleIds: ['r0'], restrictedRoles: [{ roleId: 'r0', ...vendor('v1') }] }, ['v1', 'v2']],
+    [{ roleIds: ['r0'], restrictions: [vendor('v2', ...range(2000).map(String))] }, ['v2']],
+    [{ roleIds: ['r0'], restrictions: [vendor('v1', 'long'.repeat(5000))] }, ['v1']],
+    [{ roleIds: ['r0'], restrictions: [vendor()] }, []],
+  ];
+  for (const [index, [fields, expected]] of states.entries()) {
+    expect(await market.write([user('moves', fields, index + 1)])).toEqual([index === 0 ? 'created' : 'replaced']);
+    const found = [];
+    for (const target of ['v1', 'v2']) {
+      if ((await market.reader.holders('COMMON', { ...inVendor(target), limit: 1 })).items.length > 0)
+        found.push(target);
+    }
+    expect([index, found]).toEqual([index, expected]);
+  }
 });

@@ -3,7 +3,8 @@ import type { Change } from '../../model/change';
 import { type Content, isScim } from '../../model/content';
 import { type EntityKey, formatKey, type Kind } from '../../model/entities';
 import { DIGEST_LENGTH, TIMESTAMP_LENGTH } from '../../model/version';
-import { columns, type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
+import { columns } from '../database/columns';
+import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
 import { holdsScim } from '../scim/find';
 import { assertSound, findAbsentFields, findAbsentTenants, type Query } from './dump-checks';
 

@@ -173,8 +173,3 @@ export function forBulkWork(db: Database): Database {
     query: (statement, values) => inTransaction(db, 'bulk', (tx) => tx.query(statement, values)),
   };
 }
-
-/** Rows as one array per column, which is how `unnest` takes a batch. */
-export function columns<Row>(rows: readonly Row[], ...names: (keyof Row)[]): unknown[][] {
-  return names.map((name) => rows.map((row) => row[name]));
-}

@@ -1,6 +1,7 @@
 import type { NewEvent } from '../../feed/events';
 import type { HolderReference } from '../../privileges/holders';
-import { columns, type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
+import { columns, textColumns } from '../database/columns';
+import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
 import { unavailable } from '../database/errors';
 
 /*
@@ -82,8 +83,8 @@ export async function readNextBatch(tx: Queryable, roundId: string): Promise<Bat
 
 const ADD_EVENTS = `
   insert into privsync.events (position, time, user_id, tenant_id, details)
-  select (select position from privsync.feed_end) + number, time, user_id, tenant_id, details
-  from unnest($1::timestamptz[], $2::text[], $3::text[], $4::json[])
+  select (select position from privsync.feed_end) + number, time::timestamptz, user_id, tenant_id, details::json
+  from unnest($1::text[], $2::text[], $3::text[], $4::text[])
        with ordinality as added (time, user_id, tenant_id, details, number)`;
 
 const CLOSE_IF_DONE = `
@@ -116,7 +117,10 @@ export function finishBatch(
       return false;
     const taken = await tx.query('delete from privsync.feed_batches where number = $1 returning true', [number]);
     if (taken.length > 0 && rows.length > 0) {
-      await tx.query({ text: ADD_EVENTS, timeoutMs: SLOW_MS }, columns(rows, 'time', 'userId', 'tenantId', 'details'));
+      await tx.query(
+        { text: ADD_EVENTS, timeoutMs: SLOW_MS },
+        textColumns(rows, 'time', 'userId', 'tenantId', 'details'),
+      );
     }
     return (await tx.query(CLOSE_IF_DONE)).length === 0;
   });

@@ -1,14 +1,19 @@
 import { type Content, referencesOf } from '../../model/content';
 import { isStorable } from '../../model/text';
 import type { HolderReference } from '../../privileges/holders';
-import { columns, type Queryable } from '../database/database';
+import type { Scope } from '../../privileges/reach';
+import { columns } from '../database/columns';
+import type { Queryable } from '../database/database';
 import type { Instant } from '../history/instant';
 import { readUsersAt } from '../history/past';
+import { scopeReferences } from '../write/write-refs';
 
 /** The users among whom an answer is to be found: those who name one of the references. */
 export interface Search {
   references: HolderReference[] | 'every tenant';
   tenantId?: string;
+  /** Users who are restricted to other targets may be left out. */
+  scope?: Scope;
   at?: Instant;
 }
 
@@ -18,34 +23,37 @@ interface Candidate {
   content: Content<'user'> | null;
 }
 
-// A sample of $6 users for each reference shows where a page of $5 must have ended, so that no reference is read far
+// The users after $5, of the tenant $3 if there is one, who have the reference `named`. With $4 they must have it
+// unrestricted. Each case has an index of its own.
+const USERS_NAMING_IT = `
+  select holder_id from privsync.refs
+  where holder_kind = 'user' and holder_id > $5 and ($3::text is null or holder_tenant = $3)
+    and case when not $4 then target_kind = named.kind and target_id = named.id
+             when $3 is null then not is_restricted and target_kind || target_id = named.kind || named.id
+             else not is_restricted and holder_tenant || target_kind || target_id = $3 || named.kind || named.id end`;
+
+// A sample of $7 users for each reference shows where a page of $6 must have ended, so that no reference is read far
 // beyond it. The cost therefore follows the number of references and the size of the page, not the number of users.
 const LAST_SAMPLED = `
   select distinct holder_id as id
-  from unnest($1::text[], $2::text[]) as named (kind, id), lateral (
-    select holder_id from privsync.refs
-    where target_kind = named.kind and target_id = named.id and holder_kind = 'user' and holder_id > $4
-      and ($3::text is null or holder_tenant = $3)
-    order by holder_id limit $6) as found
-  order by holder_id offset $5::int - 1 limit 1`;
+  from unnest($1::text[], $2::text[]) as named (kind, id), lateral (${USERS_NAMING_IT} order by holder_id limit $7) as found
+  order by holder_id offset $6::int - 1 limit 1`;
 
-// The first $5 users after $4, and up to $6, who name one of the references.
-const CANDIDATES = `
-  select id, content from privsync.entities
-  where kind = 'user' and id = any (array(
-    select distinct holder_id
-    from unnest($1::text[], $2::text[]) as named (kind, id), lateral (
-      select holder_id from privsync.refs
-      where target_kind = named.kind and target_id = named.id and holder_kind = 'user' and holder_id > $4
-        and ($6::text is null or holder_id <= $6)
-        and ($3::text is null or holder_tenant = $3)
-      order by holder_id limit $5) as found
-    order by holder_id limit $5))
-  order by id`;
+// The first $6 users, up to $7, who have one of the references.
+const FIRST_IDS = `
+  select distinct holder_id as id
+  from unnest($1::text[], $2::text[]) as named (kind, id), lateral (
+    ${USERS_NAMING_IT} and ($7::text is null or holder_id <= $7) order by holder_id limit $6) as found
+  order by holder_id limit $6`;
+
+// Most references have few users, so the planner would expect that of a common role too, and read and sort them all.
+const READ_IN_ORDER = "select set_config('enable_bitmapscan', 'off', true)";
+
+const BY_ID = "select id, content from privsync.entities where kind = 'user' and id = any ($1) order by id";
 
 const EVERYONE = "select id, content from privsync.entities where kind = 'user' and id > $1 order by id limit $2";
 
-/** The past has no index of references, so this does its work on each user in turn. */
+/** The past has no index of references, so each user's references are checked here instead. */
 function ruleOutOthers(users: Candidate[], references: HolderReference[]): Candidate[] {
   const wanted = new Set(references.map(({ kind, id }) => `${kind}:${id}`));
   const namesOne = (content: Content<'user'>): boolean =>
@@ -57,7 +65,7 @@ function ruleOutOthers(users: Candidate[], references: HolderReference[]): Candi
 /** The next `count` candidates by id. Fewer than that are the last. */
 export async function readCandidates(
   tx: Queryable,
-  { references, tenantId, at }: Search,
+  { references, tenantId, scope, at }: Search,
   after: string,
   count: number,
 ): Promise<Candidate[]> {
@@ -67,8 +75,18 @@ export async function readCandidates(
     return references === 'every tenant' ? users : ruleOutOthers(users, references);
   }
   if (references === 'every tenant') return tx.query(EVERYONE, [after, count]);
-  const values = [...columns(references, 'kind', 'id'), tenantId, after, count];
-  const sampleSize = Math.ceil((2 * count) / references.length) + 1;
-  const [last] = await tx.query<{ id: string }>(LAST_SAMPLED, [...values, sampleSize]);
-  return tx.query(CANDIDATES, [...values, last?.id]);
+
+  async function readIds(named: { kind: string; id: string }[], isUnrestricted: boolean): Promise<string[]> {
+    const values = [...columns(named, 'kind', 'id'), tenantId, isUnrestricted, after, count];
+    const sampleSize = Math.ceil((2 * count) / named.length) + 1;
+    const [last] = await tx.query<{ id: string }>(LAST_SAMPLED, [...values, sampleSize]);
+    return (await tx.query<{ id: string }>(FIRST_IDS, [...values, last?.id])).map(({ id }) => id);
+  }
+
+  await tx.query(READ_IN_ORDER);
+  // A holder in a scope is on both of these lists. One is short for a rare authority, and the other for a narrow scope.
+  const naming = await readIds(references, false);
+  const inScope = scope && naming.length === count && (await readIds([...references, ...scopeReferences(scope)], true));
+  const isInScopeShorter = inScope && (inScope.length < count || String(inScope.at(-1)) > String(naming.at(-1)));
+  return tx.query(BY_ID, [isInScopeShorter ? inScope : naming]);
 }

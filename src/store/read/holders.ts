@@ -33,7 +33,8 @@ export async function listHolders(
   const page = openPage(options);
 
   async function readPage(tx: Queryable, catalog: Catalog, at?: Instant): Promise<Page<Holder>> {
-    const search = { references: holderReferences(catalog, authority, { tenantId, serverId }), tenantId, at };
+    const references = holderReferences(catalog, authority, { tenantId, serverId });
+    const search = { references, tenantId, scope: options.scope, at };
     const accounts = accountId === undefined ? undefined : await readAccountChains(tx, [accountId], at);
     const pace = createPacer();
     const holders: Holder[] = [];

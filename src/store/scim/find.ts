@@ -4,7 +4,8 @@ import type { Stored } from '../../scim/resources';
 import { type ResourceType, USER } from '../../scim/schema';
 import type { Condition } from '../../scim/search';
 import type { UserContent } from '../../scim/users';
-import { columns, type Queryable, SLOW_MS } from '../database/database';
+import { columns } from '../database/columns';
+import { type Queryable, SLOW_MS } from '../database/database';
 
 export interface Found {
   total: number;

@@ -2,7 +2,8 @@ import { setTimeout as delay } from 'node:timers/promises';
 import type { Change } from '../../model/change';
 import { PrivsyncError } from '../../model/errors';
 import { plural } from '../../model/text';
-import { columns, type Queryable } from '../database/database';
+import { columns } from '../database/columns';
+import type { Queryable } from '../database/database';
 
 const NO_PROGRESS_TIMEOUT_MS = 30_000;
 

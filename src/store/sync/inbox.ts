@@ -2,7 +2,8 @@ import type { Change, Delivery } from '../../model/change';
 import { formatKey } from '../../model/entities';
 import { groupBy } from '../../model/order';
 import { isCatalogKind } from '../../privileges/catalog';
-import { columns, type Queryable, SLOW_MS } from '../database/database';
+import { columns } from '../database/columns';
+import { type Queryable, SLOW_MS } from '../database/database';
 
 /*
  * Every message waits here from before it is acknowledged until it is written. Its workflow takes it out or, if that

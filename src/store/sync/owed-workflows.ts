@@ -1,6 +1,7 @@
-import type { Delivery, Outcome } from '../../model/change';
+import type { Change, Delivery, Outcome } from '../../model/change';
 import type { Kind } from '../../model/entities';
-import { columns, type Queryable, SLOW_MS } from '../database/database';
+import { columns, textArray } from '../database/columns';
+import { type Queryable, SLOW_MS } from '../database/database';
 
 /*
  * An entity that was written in a batch is still owed its workflow. Its row stays until that workflow has taken the
@@ -42,9 +43,9 @@ export async function recordOwedToWaiters(db: Queryable, keys: string[]): Promis
   const text = `
     insert into privsync.owed_workflows (kind, id, version, outcome, received_at)
     select split_part(workflow_id, ':', 1), substr(workflow_id, strpos(workflow_id, ':') + 1), version, 'stale', $2
-    from privsync.waiters where awaited && $1
+    from privsync.waiters where awaited && $1::text[]
     on conflict do nothing`;
-  await db.query({ text, timeoutMs: SLOW_MS }, [keys, Date.now()]);
+  await db.query({ text, timeoutMs: SLOW_MS }, [textArray(keys), Date.now()]);
 }
 
 export interface Load {
@@ -66,6 +67,14 @@ export async function measureLoad(db: Queryable): Promise<Load> {
   return (await db.query<Load>(text, [START_LASTS]))[0] as Load;
 }
 
+/** Whether more than so many users came in the last second and are owed their workflows, as in a first sync by SCIM. */
+export async function isBurstArriving(db: Queryable, perSecond: number): Promise<boolean> {
+  const text = `
+    select from privsync.owed_workflows where started_at is null and kind = 'user' and received_at > $1
+    order by started_at desc nulls first, kind, received_at offset $2 limit 1`;
+  return (await db.query(text, [Date.now() - 1000, perSecond])).length > 0;
+}
+
 /**
  * Marks the next owed workflows as started, and gives them. Users come after the kinds that they may wait for. Of those
  * that may be lost, the latest come first: if Temporal is only slow they stay in flight, and hold the others back.
@@ -74,11 +83,18 @@ export function claimOwed(db: Queryable, limit: number): Promise<OwedWorkflow[]>
   const text = `
     with next as materialized (
       select kind, id from privsync.owed_workflows where started_at is null or started_at <= now() - $2::interval
-      order by started_at desc nulls first, kind limit $1 for update skip locked)
+      order by started_at desc nulls first, kind, received_at limit $1 for update skip locked)
     update privsync.owed_workflows as owed set started_at = now() from next
     where owed.kind = next.kind and owed.id = next.id
     returning owed.kind, owed.id, version, tenant_id as "tenantId", received_at::float8 as "receivedAt"`;
   return db.query(text, [limit, START_LASTS]);
+}
+
+/** Whether a batch has stored this version of the entity, or a newer one, and still owes it a workflow. */
+export async function wasWrittenInBatch(db: Queryable, { kind, id, version }: Change): Promise<boolean> {
+  const text = `
+    select from privsync.owed_workflows where kind = $1 and id = $2 and version >= $3 and outcome <> 'rejected'`;
+  return (await db.query(text, [kind, id, version])).length > 0;
 }
 
 /**

@@ -1,7 +1,8 @@
 import type { Change } from '../../model/change';
 import { referencesOf } from '../../model/content';
 import { type EntityKey, formatKey } from '../../model/entities';
-import { columns, type Queryable, SLOW_MS } from '../database/database';
+import { columns, textArray } from '../database/columns';
+import { type Queryable, SLOW_MS } from '../database/database';
 
 /*
  * No wake-up can be lost, because each side commits before it looks at the other's table. A waiter registers and then
@@ -40,20 +41,27 @@ export async function watchMissing(db: Queryable, change: Change): Promise<Entit
   return findMissing(db, change);
 }
 
+const FINISHED_ROWS = `
+  select from privsync.parcels where kind = $1 and id = $2 and version <= $3
+  union all
+  select from privsync.waiters where workflow_id = $4 and version <= $3 and not $5`;
+
+const DELETE_FINISHED_ROWS = `
+  with parcels as (delete from privsync.parcels where kind = $1 and id = $2 and version <= $3)
+  delete from privsync.waiters where workflow_id = $4 and version <= $3 and not $5`;
+
 /** Deletes the large messages up to this change, and the workflow's registration unless it is still waiting. */
 export async function deleteFinishedRows(db: Queryable, change: Change, isWaiting: boolean): Promise<void> {
-  await db.query(
-    `with parcels as (delete from privsync.parcels where kind = $1 and id = $2 and version <= $3)
-     delete from privsync.waiters where workflow_id = $4 and version <= $3 and not $5`,
-    [change.kind, change.id, change.version, formatKey(change), isWaiting],
-  );
+  const values = [change.kind, change.id, change.version, formatKey(change), isWaiting];
+  // Most workflows have neither, and are spared a transaction.
+  if ((await db.query(FINISHED_ROWS, values)).length > 0) await db.query(DELETE_FINISHED_ROWS, values);
 }
 
 export function findWaiters(db: Queryable, keys: string[], limit?: number, except?: string): Promise<Waiter[]> {
   const text = `
     select workflow_id as "workflowId", registration from privsync.waiters
-    where awaited && $1 and workflow_id is distinct from $3 limit $2`;
-  return db.query({ text, timeoutMs: SLOW_MS }, [keys, limit, except]);
+    where awaited && $1::text[] and workflow_id is distinct from $3 limit $2`;
+  return db.query({ text, timeoutMs: SLOW_MS }, [textArray(keys), limit, except]);
 }
 
 /** For a waiter that has been signalled. If it has looked again since, its new registration stays. */

@@ -6,7 +6,7 @@ import { applyChanges } from '../write/apply-changes';
 import { type Written, writeChanges } from '../write/write-changes';
 import { type FullDelivery, hasDueRows, type InboxRow, removeHandedOver, removeRows, takeDueRows } from './inbox';
 import { storeLargeMessage } from './large-messages';
-import { recordOwed, recordOwedToWaiters, settleOwed } from './owed-workflows';
+import { recordOwed, recordOwedToWaiters, settleOwed, wasWrittenInBatch } from './owed-workflows';
 
 /*
  * The two ways out of the inbox: one delivery by its workflow, or many in a batch. Both lock the catalog if they need
@@ -35,11 +35,17 @@ async function storeReceipt(tx: Queryable, delivery: Delivery, outcome: Outcome)
   await tx.query(text, [delivery.kind, delivery.id, delivery.version, delivery.receivedAt, outcome]);
 }
 
+/** In a burst, a batch has written nearly every workflow's change. Writing it again would only find it stale. */
+async function writeUnlessBatched(tx: Queryable, change: Change): Promise<Written> {
+  if (await wasWrittenInBatch(tx, change)) return { change, outcome: 'stale', conflict: false, before: null };
+  return (await writeChanges(tx, [change]))[0] as Written;
+}
+
 /** Writes a workflow's delivery. The outcome is that of its first write, whoever made it. */
 export async function writeForWorkflow(db: Database, delivery: Delivery, change: Change): Promise<WorkflowWrite> {
   const [written] = (await applyChanges(db, [change], async (tx, changes) => {
     await removeHandedOver(tx, delivery);
-    const [now] = (await writeChanges(tx, changes)) as [Written];
+    const now = await writeUnlessBatched(tx, changes[0] as Change);
     const inBatch = await settleOwed(tx, delivery);
     const earlier = now.outcome === 'stale' ? ((await readReceipt(tx, delivery)) ?? inBatch?.outcome) : undefined;
     const outcome = earlier ?? now.outcome;

@@ -1,12 +1,12 @@
 import type { Change, Outcome } from '../../model/change';
 import type { Content } from '../../model/content';
-import { referencesOf } from '../../model/content';
-import type { EntityKey } from '../../model/entities';
 import { formatKey } from '../../model/entities';
 import { hasSameContent, isConflict } from '../../model/version';
 import { isCatalogKind } from '../../privileges/catalog';
-import { columns, type Mode, type Queryable, SLOW_MS } from '../database/database';
+import { textArray, textColumns } from '../database/columns';
+import { type Mode, type Queryable, SLOW_MS } from '../database/database';
 import { catalogRowMissing } from '../database/errors';
+import { writeRefs } from './write-refs';
 
 export interface Written {
   change: Change;
@@ -20,8 +20,8 @@ export interface Written {
 // `where false` updates nothing, but still locks the row. All writers lock in one order, so none can deadlock.
 const INSERT_OR_LOCK = `
   insert into privsync.entities as stored (kind, id, version, content, revision)
-  select kind, id, version, content, case when kind not in ('user', 'account') then $5::bigint end
-  from unnest($1::text[], $2::text[], $3::text[], $4::json[]) as incoming (kind, id, version, content)
+  select kind, id, version, content::json, case when kind not in ('user', 'account') then $5::bigint end
+  from unnest($1::text[], $2::text[], $3::text[], $4::text[]) as incoming (kind, id, version, content)
   order by kind collate "C", id collate "C"
   on conflict (kind, id) do update set version = stored.version where false
   returning kind || ':' || id as key`;
@@ -30,8 +30,8 @@ const INSERT_OR_LOCK = `
 const REPLACE_IF_NEWER = `
   with replaced as (
     insert into privsync.entities as stored (kind, id, version, content, revision)
-    select kind, id, version, content, case when kind not in ('user', 'account') then $5::bigint end
-    from unnest($1::text[], $2::text[], $3::text[], $4::json[]) as incoming (kind, id, version, content)
+    select kind, id, version, content::json, case when kind not in ('user', 'account') then $5::bigint end
+    from unnest($1::text[], $2::text[], $3::text[], $4::text[]) as incoming (kind, id, version, content)
     on conflict (kind, id) do update
     set version = excluded.version, content = excluded.content,
         revision = case when stored.content::text = excluded.content::text then stored.revision
@@ -51,7 +51,11 @@ function judge(change: Change, met: Change | undefined): Written {
 
 function send<Row>(tx: Queryable, text: string, changes: Change[], revision: string | null): Promise<Row[]> {
   const contents = changes.map(({ content }) => content && JSON.stringify(content));
-  return tx.query({ text, timeoutMs: SLOW_MS }, [...columns(changes, 'kind', 'id', 'version'), contents, revision]);
+  return tx.query({ text, timeoutMs: SLOW_MS }, [
+    ...textColumns(changes, 'kind', 'id', 'version'),
+    textArray(contents),
+    revision,
+  ]);
 }
 
 /** Comes before any entity's lock, and is held to the commit, so revisions are committed in their order. */
@@ -102,44 +106,4 @@ export async function writeChanges(tx: Queryable, changes: readonly Change[]): P
     results.filter(({ outcome }) => outcome !== 'stale' && outcome !== 'unchanged'),
   );
   return results;
-}
-
-/** A row of `privsync.refs`. */
-type Ref = [targetKind: string, targetId: string, holderKind: string, holderId: string, holderTenant: string | null];
-
-const DELETE_REFS = `
-  delete from privsync.refs
-  where (target_kind, target_id, holder_kind, holder_id) in
-        (select * from unnest($1::text[], $2::text[], $3::text[], $4::text[]))`;
-
-const INSERT_REFS = `
-  insert into privsync.refs (target_kind, target_id, holder_kind, holder_id, holder_tenant)
-  select * from unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[])`;
-
-function refsOf(holder: EntityKey, content: Content | null): Ref[] {
-  if (!content) return [];
-  const tenant = content.tenantId ?? null;
-  const refs = referencesOf(content).map(({ kind, id }): Ref => [kind, id, holder.kind, holder.id, tenant]);
-  if (holder.kind === 'user') refs.push(['tenant', tenant ?? '', holder.kind, holder.id, tenant]);
-  return refs;
-}
-
-function without(refs: Ref[], others: Ref[]): Ref[] {
-  if (refs.length === 0 || others.length === 0) return refs;
-  const excluded = new Set(others.map((ref) => ref.join('\0')));
-  return refs.filter((ref) => !excluded.has(ref.join('\0')));
-}
-
-/** Brings the index of references in line with entities that this transaction has just written. */
-async function writeRefs(tx: Queryable, written: { change: Change; before: Content | null }[]): Promise<void> {
-  const removed: Ref[] = [];
-  const added: Ref[] = [];
-  for (const { change, before } of written) {
-    const old = refsOf(change, before);
-    const current = refsOf(change, change.content);
-    for (const ref of without(old, current)) removed.push(ref);
-    for (const ref of without(current, old)) added.push(ref);
-  }
-  if (removed.length > 0) await tx.query({ text: DELETE_REFS, timeoutMs: SLOW_MS }, columns(removed, 0, 1, 2, 3));
-  if (added.length > 0) await tx.query({ text: INSERT_REFS, timeoutMs: SLOW_MS }, columns(added, 0, 1, 2, 3, 4));
 }

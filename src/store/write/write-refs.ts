@@ -1,0 +1,90 @@
+import { hash } from 'node:crypto';
+import type { Change } from '../../model/change';
+import { type Content, referencesOf } from '../../model/content';
+import { type EntityKey, formatKey } from '../../model/entities';
+import type { Scope } from '../../privileges/reach';
+import { textColumns } from '../database/columns';
+import { type Queryable, SLOW_MS } from '../database/database';
+
+/** A row of `privsync.refs`. */
+type Ref = [
+  targetKind: string,
+  targetId: string,
+  holderKind: string,
+  holderId: string,
+  holderTenant: string | null,
+  isRestricted: 'true' | 'false',
+];
+
+/** A user with more targets gets no marks, so that their revocation stays quick. They are examined for every scope. */
+const MAX_TARGETS = 1000;
+
+const DELETE_REFS = `
+  delete from privsync.refs
+  where (target_kind, target_id, holder_kind, holder_id) in
+        (select * from unnest($1::text[], $2::text[], $3::text[], $4::text[]))`;
+
+const INSERT_REFS = `
+  insert into privsync.refs (target_kind, target_id, holder_kind, holder_id, holder_tenant, is_restricted)
+  select * from unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[]::boolean[])`;
+
+/** What a user names by being restricted to these targets. Each is a digest, since a target may be of any length. */
+export function scopeReferences(scope: Scope): { kind: 'within'; id: string }[] {
+  const ids = new Set(scope.map(({ type, target }) => hash('sha256', `${type}=${target}`).slice(0, 16)));
+  return [...ids].map((id) => ({ kind: 'within', id }));
+}
+
+/** The rows with no marks. That is how a trigger leaves them when their user changes. */
+function plainRefsOf({ kind, id }: EntityKey, content: Content | null): Ref[] {
+  if (!content) return [];
+  const tenant = content.tenantId ?? null;
+  const refs = referencesOf(content).map((target): Ref => [target.kind, target.id, kind, id, tenant, 'false']);
+  if (kind === 'user') refs.push(['tenant', tenant ?? '', kind, id, tenant, 'false']);
+  return refs;
+}
+
+/** The rows, with the marks by which a search in one scope passes over the users who are restricted to others. */
+function refsOf(holder: EntityKey, content: Content | null): Ref[] {
+  const plain = plainRefsOf(holder, content);
+  const user = (content ?? {}) as Content<'user'>;
+  if (!user.restrictions && !user.restrictedRoles && !user.restrictedPermissions) return plain;
+
+  const { restrictions = [], restrictedRoles = [], restrictedPermissions = [], ...rest } = user;
+  const scope = [
+    ...restrictions,
+    ...[...restrictedRoles, ...restrictedPermissions].map((held) => ({
+      type: held.restrictionType,
+      targets: held.restrictionTargets,
+    })),
+  ].flatMap(({ type, targets }) => targets.map((target) => ({ type, target })));
+  if (scope.length > MAX_TARGETS) return plain;
+
+  const everywhere = new Set(referencesOf(rest).map(formatKey));
+  const isRestricted = (kind: string, id: string): boolean =>
+    restrictions.length > 0 || (kind !== 'tenant' && !everywhere.has(`${kind}:${id}`));
+  const tenant = user.tenantId ?? null;
+  return [
+    ...plain.map(([kind, id]): Ref => [kind, id, 'user', holder.id, tenant, `${isRestricted(kind, id)}`]),
+    ...scopeReferences(scope).map(({ kind, id }): Ref => [kind, id, 'user', holder.id, tenant, 'false']),
+  ];
+}
+
+function without(refs: Ref[], others: Ref[]): Ref[] {
+  if (refs.length === 0 || others.length === 0) return refs;
+  const excluded = new Set(others.map((ref) => ref.join('\0')));
+  return refs.filter((ref) => !excluded.has(ref.join('\0')));
+}
+
+/** Brings the index of references in line with entities that this transaction has just written. */
+export async function writeRefs(tx: Queryable, written: { change: Change; before: Content | null }[]): Promise<void> {
+  const removed: Ref[] = [];
+  const added: Ref[] = [];
+  for (const { change, before } of written) {
+    const old = plainRefsOf(change, before);
+    const current = refsOf(change, change.content);
+    for (const ref of without(old, current)) removed.push(ref);
+    for (const ref of without(current, old)) added.push(ref);
+  }
+  if (removed.length > 0) await tx.query({ text: DELETE_REFS, timeoutMs: SLOW_MS }, textColumns(removed, 0, 1, 2, 3));
+  if (added.length > 0) await tx.query({ text: INSERT_REFS, timeoutMs: SLOW_MS }, textColumns(added, 0, 1, 2, 3, 4, 5));
+}

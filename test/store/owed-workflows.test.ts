@@ -1,0 +1,31 @@
+import { claimOwed, isBurstArriving, recordOwed } from '../../src/store/sync/owed-workflows';
+import { createStore } from '../support/database';
+import { range } from '../support/messages';
+
+const owed = (id: string, receivedAt: number) => ({
+  kind: 'user',
+  id,
+  version: 'v',
+  outcome: 'created',
+  tenantId: null,
+  receivedAt,
+  isStarted: false,
+});
+
+test('a backlog is no burst, and its oldest workflows are started first', async () => {
+  const { db } = await createStore();
+  const anHourAgo = Date.now() - 3_600_000;
+  await recordOwed(
+    db,
+    range(50).map((n) => owed(`old${n}`, anHourAgo - n)),
+  );
+  expect(await isBurstArriving(db, 4)).toBe(false);
+
+  // These are dated ahead, so that they are still new however slowly the test runs.
+  await recordOwed(
+    db,
+    range(5).map((n) => owed(`new${n}`, Date.now() + 60_000)),
+  );
+  expect([await isBurstArriving(db, 4), await isBurstArriving(db, 5)]).toEqual([true, false]);
+  expect((await claimOwed(db, 2)).map(({ id }) => id).sort()).toEqual(['old48', 'old49']);
+});
