@@ -274,6 +274,22 @@ test.each([
   await (await connectProvider(api, uniqueName())).must(201, 'POST', endpoint, { [attribute]: 'Émile' });
 });
 
+test('of users who are created at once, each gets their own answer, and one who is refused holds up no other', async () => {
+  const other = await connectProvider(api, uniqueName());
+  await scim.createUser('taken');
+  const asked = range(40).map((n) => ({
+    provider: n % 4 === 3 ? other : scim,
+    body: { userName: { 4: 'TAKEN', 7: 'taken', 9: '' }[n] ?? `many${n}`, externalId: `e${n}` },
+  }));
+  const answers = await Promise.all(asked.map(({ provider, body }) => provider.call('POST', '/Users', body)));
+  expect(answers.map(({ status }) => status)).toEqual(range(40).map((n) => ({ 4: 409, 9: 400 })[n] ?? 201));
+  for (const [n, { provider, body }] of asked.entries()) {
+    const created = answers[n].status === 201 ? [answers[n].body] : [];
+    expect(await provider.find('/Users', `externalId eq "${body.externalId}"`)).toEqual(created);
+    expect(created).toMatchObject(created.map(() => body));
+  }
+});
+
 test("members change, and users are deactivated, while another holds the catalog's lock", async () => {
   const id = await scim.createUser('ada');
   const group = await scim.createGroup('g', id);

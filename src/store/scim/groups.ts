@@ -4,13 +4,14 @@ import { sortedSet } from '../../model/order';
 import { quoteStart, refuse } from '../../scim/errors';
 import { applyToGroup, type GroupContent, type MemberChange, toMemberChange } from '../../scim/groups';
 import { MAX_GROUPS_OF_USER } from '../../scim/limits';
-import type { Resource } from '../../scim/resources';
+import type { Resource, Stored } from '../../scim/resources';
 import { GROUP, USER } from '../../scim/schema';
 import type { UserContent } from '../../scim/users';
 import type { Database } from '../database/database';
 import { findMemberIds } from './find';
 import { toResource } from './read';
 import {
+  blankIn,
   type Committed,
   create,
   inScimWrite,
@@ -66,7 +67,7 @@ export function createGroupWriter(db: Database): Writer {
     create({ tenantId, operations, wantsRelated }) {
       const members = toMemberChange(operations);
       return inScimWrite(db, 'catalog', tenantId, async (write) => {
-        const group = await create(write, GROUP, (blank) => applyToGroup(blank, operations));
+        const [group] = (await create(write, GROUP, [applyToGroup(blankIn(tenantId), operations)])) as [Stored];
         await changeMembers(write, group.id, members);
         return toResource(write.tx, tenantId, GROUP, group, wantsRelated);
       });

@@ -84,21 +84,28 @@ export async function lockOne<C extends Stored['content']>(
   return (await lock<C>(write, type, [id]))[0] ?? noSuchResource(type, id);
 }
 
-/** Holds a name until the commit, and refuses it if another resource has it. It gives the database's time. */
-async function claimName(write: ScimWrite, type: ResourceType, id: string, name: string): Promise<Timestamp> {
-  const values = [write.tenantId, type.uniqueName, name];
-  const takeTurn = `select pg_advisory_xact_lock(hashtextextended(privsync.scim_key($1, $2, $3)::text, 0)), ${NOW}`;
-  const [{ now }] = (await write.tx.query(takeTurn, values)) as [{ now: Timestamp }];
+// Names are locked in one order, so that two transactions cannot each wait for one that the other holds.
+const LOCK_NAMES = `
+  select pg_advisory_xact_lock(key), ${NOW}
+  from (select distinct hashtextextended(privsync.scim_key($1, $2, name)::text, 0) as key
+        from unnest($3::text[]) as name order by key) as keys`;
+
+const HOLDERS_OF_NAMES = `
+  select kind, id from privsync.entities
+  where privsync.is_scim(content)
+    and privsync.scim_keys(kind, content) && array(select privsync.scim_key($1, $2, name) from unnest($3::text[]) as name)`;
+
+/** Holds names until the commit, unless two are the same or another resource has one. It gives the database's time. */
+async function claimNames(write: ScimWrite, type: ResourceType, names: string[], ownId?: string): Promise<Timestamp> {
+  const values = [write.tenantId, type.uniqueName, names];
+  const locks = await write.tx.query<{ now: Timestamp }>(LOCK_NAMES, values);
   // This is a statement of its own, so that it sees what was committed during the wait.
-  const text = `
-    select kind, id from privsync.entities
-    where privsync.is_scim(content) and privsync.scim_keys(kind, content) @> array[privsync.scim_key($1, $2, $3)]`;
-  const holders = await write.tx.query<{ kind: string; id: string }>(text, values);
-  if (holders.some((holder) => holder.kind === type.kind && holder.id !== id)) {
-    const noun = type.name.toLowerCase();
-    refuse('uniqueness', `Another ${noun} has the ${type.uniqueName} ${quoteStart(name)}. Case does not matter.`);
+  const holders = await write.tx.query<{ kind: string; id: string }>(HOLDERS_OF_NAMES, values);
+  if (locks.length < names.length || holders.some(({ kind, id }) => kind === type.kind && id !== ownId)) {
+    const [noun, name] = [type.name.toLowerCase(), quoteStart(names.join(' or '))];
+    refuse('uniqueness', `Another ${noun} has the ${type.uniqueName} ${name}. Case does not matter.`);
   }
-  return now;
+  return (locks.at(-1) as { now: Timestamp }).now;
 }
 
 /** Puts the changes in force, and leaves their workflows for the workers to start, so that Temporal need not be up. */
@@ -121,19 +128,22 @@ export function nextChange({ kind }: ResourceType, locked: Locked<unknown>, cont
 
 const nameOf = (content: Stored['content']): string => ('username' in content ? content.username : content.name) ?? '';
 
-/** Creates a resource under a new id. `fill` sets the attributes of a blank one. */
+/** What a new resource holds before its attributes are set. */
+export const blankIn = (tenantId: string): Stored['content'] => ({ scim: { provisionedAt: '' }, tenantId });
+
+/** Creates resources under new ids. */
 export async function create<C extends Stored['content']>(
   write: ScimWrite,
   type: ResourceType,
-  fill: (blank: Stored['content']) => C,
-): Promise<Stored<C>> {
-  const id = randomUUID();
-  const content = fill({ scim: { provisionedAt: '' }, tenantId: write.tenantId });
-  const timestamp = await claimName(write, type, id, nameOf(content));
-  content.scim.provisionedAt = new Date(timestamp).toISOString();
-  const change = createChange({ kind: type.kind, id, operation: 'CREATE', timestamp }, content);
-  await save(write, [change]);
-  return { id, version: change.version, content };
+  contents: C[],
+): Promise<Stored<C>[]> {
+  const timestamp = await claimNames(write, type, contents.map(nameOf));
+  const changes = contents.map((content) => {
+    content.scim.provisionedAt = new Date(timestamp).toISOString();
+    return createChange({ kind: type.kind, id: randomUUID(), operation: 'CREATE', timestamp }, content);
+  });
+  await save(write, changes);
+  return changes.map(({ id, version, content }) => ({ id, version, content: content as C }));
 }
 
 export const isSameContent = (a: object, b: object): boolean => JSON.stringify(a) === JSON.stringify(b);
@@ -146,7 +156,7 @@ export async function replace<C extends Stored['content']>(
   content: C,
 ): Promise<Stored<C>> {
   if (isSameContent(content, locked.content)) return locked;
-  if (nameOf(content) !== nameOf(locked.content)) await claimName(write, type, locked.id, nameOf(content));
+  if (nameOf(content) !== nameOf(locked.content)) await claimNames(write, type, [nameOf(content)], locked.id);
   const change = nextChange(type, locked, content);
   await save(write, [change]);
   return { id: locked.id, version: change.version, content };
