@@ -36,8 +36,9 @@ async function build() {
   chmodSync('dist/src/cli/main.js', 0o755);
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');
-  const bundle = async (failureConverterPath) =>
-    (await bundleWorkflowCode({ workflowsPath, failureConverterPath, logger: new DefaultLogger('ERROR') })).code;
+  // The modules are evaluated once, and not for each workflow, so none of them may keep state.
+  const options = { workflowsPath, preloadModules: [workflowsPath], logger: new DefaultLogger('ERROR') };
+  const bundle = async (failureConverterPath) => (await bundleWorkflowCode({ ...options, failureConverterPath })).code;
   // A worker with payload keys runs the same workflows with a failure converter that hands messages to the codec.
   writeFileSync(ENCRYPTED_BUNDLE, await bundle(join(process.cwd(), 'dist/src/temporal/failure-converter.js')));
   // Written last, so that its date is that of a complete build.

@@ -55,6 +55,9 @@ async function createWorkers(
       maxCachedWorkflows: 100,
       maxConcurrentWorkflowTaskExecutions: 32,
       maxConcurrentActivityTaskExecutions: 16,
+      // Most workflows have only one task, so most polls are for new ones. By default two are, and workers stand idle.
+      maxConcurrentWorkflowTaskPolls: 16,
+      nonStickyToStickyPollRatio: 0.75,
       // How long a cached workflow's next message waits for a worker that has died.
       stickyQueueScheduleToStartTimeout: '3 seconds',
     }),
