@@ -1,5 +1,6 @@
 import { mergeRestrictions } from '../model/content';
 import type { Restriction } from '../model/entities';
+import { PrivsyncError } from '../model/errors';
 import type { Targets } from '../model/summary';
 import type { Reach } from './assignments';
 
@@ -10,6 +11,9 @@ export type Scope = readonly { type: string; target: string }[];
 export type ScopeIndex = ReadonlyMap<string, ReadonlySet<string>>;
 
 export function indexScope(scope: Scope): ScopeIndex {
+  if (!Array.isArray(scope) || scope.some((pair) => typeof pair !== 'object' || pair === null)) {
+    throw new PrivsyncError('INVALID_REQUEST', "The scope must be a list such as [{ type: 'VENDOR', target: 'v1' }].");
+  }
   const index = new Map<string, Set<string>>();
   for (const { type, target } of scope) index.set(type, (index.get(type) ?? new Set<string>()).add(target));
   return index;

@@ -1,3 +1,4 @@
+import { PrivsyncError } from '../model/errors';
 import type { PrivilegeSummary } from '../model/summary';
 import { type Access, resolveAccess, type ServerAndAccount } from '../privileges/access';
 import { isAllowed } from '../privileges/check';
@@ -43,6 +44,7 @@ export async function readAccess(
   userId: string,
   asked: Asked,
 ): Promise<Access | undefined> {
+  if (typeof userId !== 'string') throw new PrivsyncError('INVALID_REQUEST', "The user's id must be text.");
   const subject = await (asked.at === undefined
     ? directory.subject(userId, asked.accountId)
     : directory.subjectAt(asked.at, userId, asked));

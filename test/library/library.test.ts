@@ -1,5 +1,6 @@
 import * as library from '../../src';
 import { onCleanUp } from '../support/cleanup';
+import { createStore } from '../support/database';
 import { permission, role, user } from '../support/messages';
 import { launch, ROOT } from '../support/processes';
 import { startStack } from '../support/stack';
@@ -54,6 +55,18 @@ test('the starter hands over messages in any form, and the reader and the querie
   await workflow.result();
   expect((await workflow.query(library.syncStatusQuery)).state).toBe('synced');
   expect((await workflow.query(library.privilegeSummaryQuery)).summary).toEqual(await store.reader.summary('u'));
+});
+
+test('an id or a scope of the wrong form is refused with its cause', async () => {
+  const { reader, write } = await createStore();
+  await write([user('u')]);
+  const refusal = (cause) => ({ code: 'INVALID_REQUEST', message: expect.stringContaining(cause) });
+  for (const id of [undefined, 5]) await expect(reader.check(id, 'READ')).rejects.toMatchObject(refusal('id'));
+  for (const scope of [{ VENDOR: 'v1' }, ['VENDOR=v1'], 'VENDOR=v1', [null]]) {
+    await expect(reader.check('u', 'READ', { scope })).rejects.toMatchObject(refusal('scope'));
+    await expect(reader.explain('u', 'READ', { scope })).rejects.toMatchObject(refusal('scope'));
+    await expect(reader.holders('READ', { scope })).rejects.toMatchObject(refusal('scope'));
+  }
 });
 
 test('the reader has exactly these methods', async () => {
