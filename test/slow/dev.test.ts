@@ -60,7 +60,8 @@ test('after all its processes were killed, it comes back and finishes what it ha
   }
   await first.ended;
 
-  const second = await startDev(args);
+  const second = await startDev(args, undefined, {}, { KAFKA_BROKERS: `127.0.0.1:${await freePort()}` });
+  expect(second.output.stdout).toContain('Kafka         reads the topic persistence');
   await eventually(async () => expect((await second.api.get('/v1/status')).body.entities.user.live).toBe(100));
 
   const rival = await privsync(['dev', args[0], args[1], ...(await devPorts()).flags]);

@@ -1,6 +1,8 @@
 import { type Command, InvalidArgumentError } from 'commander';
 import type { DevOptions } from '../../dev/dev';
+import { printable } from '../../model/text';
 import type { Address } from '../../services/servers';
+import type { BrokerSettings } from '../../settings/brokers';
 import { DEFAULT_PORT, DEFAULT_URL } from '../api-client';
 
 // These load only when they are run, so that the client commands start quickly.
@@ -17,6 +19,15 @@ function listening(command: Command, purpose: string, defaultPort: number): Comm
     .option('--port <port>', `the port for ${purpose}; 0 takes a free one`, port, defaultPort);
 }
 
+/** A line for each broker that is read. Whether it can be reached is in the log, and in the API's readiness. */
+function describeBrokers({ kafka, rabbit }: BrokerSettings): string {
+  const lines = [
+    kafka && `Kafka         reads the topic ${kafka.topic}`,
+    rabbit && `RabbitMQ      reads ${rabbit.queues?.join(', ') ?? `the exchange ${rabbit.topic}`}`,
+  ];
+  return lines.map((line) => (line ? `\n  ${printable(line)}` : '')).join('');
+}
+
 async function runDevCommand(options: DevOptions & { demo?: boolean }): Promise<void> {
   const { runDev } = await import('../../dev/dev.js');
   await runDev(options, async ({ resources, stopping, apiUrl, uiUrl }) => {
@@ -30,7 +41,7 @@ privsync is running. Ctrl-C stops it.
   Console       ${apiUrl}/console
   Temporal UI   ${uiUrl}
   API           ${apiUrl}/docs
-  Data, logs    ${options.dataDir}
+  Data, logs    ${options.dataDir}${describeBrokers(resources.settings.brokers)}
   Try next      npx privsync ${question}${apiUrl === DEFAULT_URL ? '' : ` --url ${apiUrl}`}`);
   });
 }
