@@ -69,10 +69,10 @@ export async function* readFiles({
   if (pages.hasMore) onMorePages();
 }
 
-/** Streams files in pieces of up to `size` messages. With `eager`, a live pipe is not held back to fill a piece. */
+/** Streams files in pieces of up to `size` messages. With `flushesPipe`, a live pipe is not held back to fill a piece. */
 export async function* readPieces(
   input: Input,
-  { size, eager = false }: { size: number; eager?: boolean },
+  { size, flushesPipe = false }: { size: number; flushesPipe?: boolean },
 ): AsyncGenerator<Piece> {
   for await (const { file, frames } of readFiles(input)) {
     const held: { line: number; bytes: Buffer }[] = [];
@@ -93,7 +93,7 @@ export async function* readPieces(
         }
         if (held.length + unsent.length >= size || heldBytes >= MAX_PIECE_BYTES) yield take();
       }
-      if (eager && file === '-' && held.length + unsent.length > 0) yield take();
+      if (flushesPipe && file === '-' && held.length + unsent.length > 0) yield take();
     }
     if (held.length + unsent.length > 0) yield take();
   }

@@ -2,6 +2,7 @@ import type { FastifyRequest } from 'fastify';
 import { z } from 'zod';
 import { createPacer } from '../async/pace';
 import type { Decoded, Decoder } from '../messages/decode';
+import { decodeFrame } from '../messages/decode-record';
 import { MIB } from '../messages/limits';
 import { type FrameOptions, readFrames } from '../messages/read-frames';
 import type { Frame } from '../messages/scanner';
@@ -44,32 +45,34 @@ export function takeBodiesAsBytes(scope: Api): void {
   );
 }
 
-/** Each message of the body, decoded, with the line that it starts on. */
+/** Each message of the body, decoded, and the line that each starts on. */
 export async function decodeBody(
   request: FastifyRequest,
   decode: Decoder,
   metrics: Metrics,
   options?: FrameOptions,
-): Promise<(Decoded & { line: number })[]> {
+): Promise<{ decoded: Decoded[]; lines: number[] }> {
   const body = (request.body as Buffer | undefined) ?? Buffer.alloc(0);
   const source: AsyncIterable<Frame[]> | Iterable<Frame[]> = request.headers['content-type']?.startsWith(SEQUENCE_TYPE)
     ? splitSequence(body)
     : readFrames(unpackWithin(body, MAX_BODY_BYTES, tooLarge), options);
 
-  const decoded: (Decoded & { line: number })[] = [];
+  const decoded: Decoded[] = [];
+  const lines: number[] = [];
   // A large body must not hold up the reads that share this process.
   const pace = createPacer();
   for await (const frames of source) {
     if (decoded.length + frames.length > MAX_MESSAGES) throw tooLarge();
     for (const frame of frames) {
-      const result: Decoded = 'error' in frame ? { status: 'rejected', error: frame.error } : decode(frame.bytes);
+      const result = decodeFrame(decode, frame);
       metrics.countUnapplied(result);
-      decoded.push({ ...result, line: frame.line });
+      decoded.push(result);
+      lines.push(frame.line);
       await pace();
     }
     await pace();
   }
-  return decoded;
+  return { decoded, lines };
 }
 
 export function acceptedIn(decoded: readonly Decoded[]): Change[] {

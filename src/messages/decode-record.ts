@@ -2,6 +2,7 @@ import { buffer } from 'node:stream/consumers';
 import type { Decoded, Decoder } from './decode';
 import { MAX_PARSED_BYTES, TOO_LARGE } from './limits';
 import { ThrownRejection } from './rejection';
+import type { Frame } from './scanner';
 import { isPacked, unpackWithin } from './unpack';
 import { splitBatch, withoutFraming } from './wire';
 
@@ -16,6 +17,11 @@ async function unpackMessage(framed: Buffer): Promise<Buffer | ThrownRejection> 
 
 const decodeUnpacked = (decode: Decoder, unpacked: Buffer | ThrownRejection): Decoded =>
   unpacked instanceof ThrownRejection ? { status: 'rejected', error: unpacked.rejection } : decode(unpacked);
+
+/** Decodes one message of a file or a request. */
+export function decodeFrame(decode: Decoder, frame: Frame): Decoded {
+  return 'error' in frame ? { status: 'rejected', error: frame.error } : decode(frame.bytes);
+}
 
 /** Decodes one message as it may come over the bus. */
 export async function decodePacked(decode: Decoder, bytes: Buffer): Promise<Decoded> {

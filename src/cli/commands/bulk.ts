@@ -76,7 +76,7 @@ export function addBulkCommands(program: Command): void {
   clientCommand(program, 'export', 'write every stored entity as JSON Lines').action(runExport);
 
   clientCommand(program, 'reconcile <file>', 'compare a full dump of the source with the store')
-    .requiredOption('--as-of <time>', 'when the dump was taken')
+    .requiredOption('--as-of <time>', 'when the dump began')
     .addOption(kindOption())
     .option('--tenant <id>', "compare this tenant's entities alone")
     .option('--apply', 'repair the drift')

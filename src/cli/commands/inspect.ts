@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
-import type { Decoded, Decoder } from '../../messages/decode';
+import type { Decoded } from '../../messages/decode';
+import type { Frame } from '../../messages/scanner';
 import type { Rejection } from '../../model/change';
 import type { Content } from '../../model/content';
 import { type EntityKey, formatKey, type Kind } from '../../model/entities';
@@ -58,12 +59,19 @@ function formatResult(result: Result): string {
 }
 
 /** These load only now, so that the other commands start quickly. */
-async function openDecoder({ kind, asOf }: InspectOptions): Promise<Decoder> {
+async function openDecoder({ kind, asOf }: InspectOptions): Promise<(frame: Frame) => Decoded> {
   const { readDecoderSettings } = await import('../../settings/decoder.js');
   const { createDecoder, readAsOf } = await import('../../messages/decode.js');
+  const { decodeFrame } = await import('../../messages/decode-record.js');
   const settings = readDecoderSettings(process.env);
   // A file is read as an import would read it, with SCIM's mark.
-  return createDecoder({ ...settings, kind, asOf: asOf === undefined ? asOf : readAsOf(asOf, settings), isDump: true });
+  const decode = createDecoder({
+    ...settings,
+    kind,
+    asOf: asOf === undefined ? asOf : readAsOf(asOf, settings),
+    isDump: true,
+  });
+  return (frame) => decodeFrame(decode, frame);
 }
 
 async function runInspect(files: string[], options: InspectOptions): Promise<void> {
@@ -76,7 +84,7 @@ async function runInspect(files: string[], options: InspectOptions): Promise<voi
     for await (const { file, frames } of readFiles(input)) {
       for await (const some of frames) {
         yield some.map((frame) => {
-          const decoded: Decoded = 'error' in frame ? { status: 'rejected', error: frame.error } : decode(frame.bytes);
+          const decoded = decode(frame);
           counts[decoded.status]++;
           unused.addMessage(decoded);
           // Set at once, so that a reader who closes the pipe early is still told.

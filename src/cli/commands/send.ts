@@ -37,7 +37,7 @@ async function runSend(files: string[], { wait }: { wait?: boolean }, command: C
 
   async function* sendPieces(): AsyncIterable<Result[]> {
     const input = { files, onMorePages: () => printNotice(MORE_PAGES) };
-    for await (const { file, body, lines, unsent } of readPieces(input, { size: PIECE_SIZE, eager: true })) {
+    for await (const { file, body, lines, unsent } of readPieces(input, { size: PIECE_SIZE, flushesPipe: true })) {
       const sent: Sent =
         lines.length > 0 ? await api.call('/v1/messages', { method: 'POST', query: { wait }, body }) : { results: [] };
       unused.add(sent);

@@ -6,8 +6,8 @@ import { Pages } from '../../messages/pages';
 import { KINDS } from '../../model/entities';
 import { type Batch, stageBatch } from '../../store/bulk/batches';
 import { exportMessages } from '../../store/bulk/export';
-import { acceptedIn, decodeBody, messagesBody, takeBodiesAsBytes, unused, unusedIn } from '../message-body';
-import { optionalId, rejection } from '../schemas/common';
+import { decodeBody, messagesBody, takeBodiesAsBytes, unused, unusedIn } from '../message-body';
+import { entityId, rejection } from '../schemas/common';
 import type { Api, ApiDeps } from '../types';
 
 const config = { access: 'operator' } as const;
@@ -25,17 +25,16 @@ const staged = unused.extend({
 export type Staged = z.output<typeof staged>;
 
 function toBatch(decoded: readonly Decoded[], { hasMore }: Pages): Batch {
+  const batch: Batch = { changes: [], rejected: 0, ignoredIds: [], fields: [], hasMore };
   const fields = new Map(KINDS.map((kind) => [kind, new Set<string>()]));
   for (const each of decoded) {
-    if (each.status === 'accepted') for (const field of each.fields ?? []) fields.get(each.change.kind)?.add(field);
+    if (each.status === 'accepted') {
+      batch.changes.push(each.change);
+      for (const field of each.fields ?? []) fields.get(each.change.kind)?.add(field);
+    } else if (each.status === 'rejected') batch.rejected++;
+    else if (each.id) batch.ignoredIds.push(each.id);
   }
-  return {
-    changes: acceptedIn(decoded),
-    rejected: decoded.filter(({ status }) => status === 'rejected').length,
-    ignoredIds: decoded.flatMap((each) => (each.status === 'ignored' && each.id) || []),
-    fields: [...fields].flatMap(([kind, names]) => [...names].map((name) => `${kind}.${name}`)),
-    hasMore,
-  };
+  return { ...batch, fields: [...fields].flatMap(([kind, names]) => [...names].map((name) => `${kind}.${name}`)) };
 }
 
 export async function bulkRoutes(
@@ -62,12 +61,12 @@ export async function bulkRoutes(
         const asOf = request.query.asOf === undefined ? undefined : readAsOf(request.query.asOf, settings.decoder);
         const decode = createDecoder({ ...settings.decoder, kind, asOf, isDump: true });
         const pages = new Pages();
-        const decoded = await decodeBody(request, decode, metrics, { kind, pages });
+        const { decoded, lines } = await decodeBody(request, decode, metrics, { kind, pages });
         const batch = toBatch(decoded, pages);
         await stageBatch(db, request.params.jobId, request.params.number, batch);
         const accepted = batch.changes.length;
         const rejected = decoded.flatMap((each, index) =>
-          each.status === 'rejected' ? [{ index, line: each.line, error: each.error }] : [],
+          each.status === 'rejected' ? [{ index, line: lines[index] as number, error: each.error }] : [],
         );
         return { accepted, ignored: decoded.length - accepted - rejected.length, rejected, ...unusedIn(decoded) };
       },
@@ -105,7 +104,7 @@ export async function bulkRoutes(
           asOf: z.string(),
           apply: z.boolean().default(false),
           force: z.boolean().default(false),
-          tenantId: optionalId.unwrap().unwrap().min(1).optional().describe("Compares this tenant's entities alone"),
+          tenantId: entityId.min(1).optional().describe("Compares this tenant's entities alone"),
           unsent: count.default(0).describe('Lines of the dump that the client could not read, and did not stage'),
         }),
         response: started,

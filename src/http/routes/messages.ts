@@ -43,14 +43,14 @@ export function messageRoutes(
       const { wait } = request.query;
       if (!(request.body as Buffer | undefined)?.length)
         throw new PrivsyncError('INVALID_REQUEST', 'The body is empty.');
-      const decoded = await decodeBody(request, deps.decode, deps.metrics);
+      const { decoded, lines } = await decodeBody(request, deps.decode, deps.metrics);
       const changes = acceptedIn(decoded);
       const refused = await handOver(deps, changes);
       const outranked = wait ? await awaitStored(deps.db, changes) : undefined;
 
       const results = decoded.map((each, index) => {
         const result = toResult(each, refused);
-        if (result.status === 'rejected') return { index, ...result, line: each.line };
+        if (result.status === 'rejected') return { index, ...result, line: lines[index] };
         const isOutranked = each.status === 'accepted' && outranked?.has(each.change);
         return { index, ...result, ...(isOutranked && { outranked: true as const }) };
       });

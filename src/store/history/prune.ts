@@ -1,5 +1,6 @@
 import type { EntityKey } from '../../model/entities';
-import { columns, type Database, inTransaction, SLOW_MS } from '../database/database';
+import { columns } from '../database/columns';
+import { type Database, inTransaction, SLOW_MS } from '../database/database';
 
 type Taken = EntityKey & { inForceAt: string };
 
