@@ -19,15 +19,23 @@ export async function backUpTables({ db }: Store) {
     begin isolation level repeatable read; create schema ${backup};
     ${each((it) => `create table ${backup}.${it} as table privsync.${it}`)}; commit`);
   // As a replica, the session checks no foreign key, so the order of the tables does not matter.
-  // It looks for a deadlock later than the processes do, so that they give way. Otherwise it could lose again and again.
   const reload = `
     set local session_replication_role = replica;
     set local deadlock_timeout = '20s';
     truncate ${tables.map(({ tablename }) => `privsync.${tablename}`)};
     ${each((it) => `insert into privsync.${it} overriding system value table ${backup}.${it}`)};
     drop schema ${backup} cascade`;
-  // It may lose a deadlock to a writer.
-  return () => eventually(() => inTransaction(db, 'write', (tx) => tx.query({ text: reload, timeoutMs: 60_000 })));
+  // Busy processes lock the tables in their own order, and the reload would lose one deadlock after another to them.
+  const cancelDeadlocked = `
+    select pg_cancel_backend(blocker) from pg_stat_activity, unnest(pg_blocking_pids(pid)) as blocker
+    where query like '%session_replication_role%' and datname = current_database()
+      and cardinality(pg_blocking_pids(blocker)) > 0`;
+  return async () => {
+    const timer = setInterval(() => db.query(cancelDeadlocked).catch(() => {}), 200);
+    await eventually(() => inTransaction(db, 'write', (tx) => tx.query({ text: reload, timeoutMs: 60_000 }))).finally(
+      () => clearInterval(timer),
+    );
+  };
 }
 
 /** Copies the database, and gives the function that puts a copy of that copy in its place. */
