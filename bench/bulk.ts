@@ -15,7 +15,7 @@ const USERS = 100_000;
 /** Leaves the roles and permissions alone in a compact store, with no writes still due from the round before. */
 export async function seedCatalog({ store }: Stack, data: Data) {
   await store.db.query({
-    text: 'truncate privsync.entities, privsync.refs, privsync.history, privsync.dump_rows, privsync.owed_workflows',
+    text: 'truncate privsync.entities, privsync.refs, privsync.history, privsync.events, privsync.dump_rows, privsync.owed_workflows',
     timeoutMs: 600_000,
   });
   await store.empty();
@@ -56,7 +56,7 @@ export async function importing(stack: Stack, data: Data, rounds: number) {
     '`COPY` into a keyed table',
     rates,
     baseline,
-    0.12,
+    0.18,
   );
 }
 

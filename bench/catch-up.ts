@@ -5,7 +5,7 @@ import { startKafka } from '../test/support/kafka-server';
 import { range } from '../test/support/messages';
 import { startProcess } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
-import { seedCatalog } from './bulk';
+import { commandRate, seedCatalog } from './bulk';
 import type { Data } from './data';
 import { liveRate } from './live';
 import { alternate, rateOf, report } from './measure';
@@ -35,7 +35,15 @@ export async function catchUp(stack: Stack, data: Data, rounds: number) {
     return rate;
   }
 
+  const file = await data.writeUsers(BACKLOG);
+  const importRate = () => seedCatalog(stack, data).then(() => commandRate(stack, BACKLOG, ['import', file]));
   await liveRate(stack, data);
-  const [rates, baseline] = await alternate(Math.ceil(rounds / 2), backlogRate, () => liveRate(stack, data));
-  report('A Kafka backlog of 100,000 users, with catch-up', 'live sync', rates, baseline, 100);
+  const [live, rates, imported] = await alternate(
+    Math.ceil(rounds / 2),
+    () => seedCatalog(stack, data).then(() => liveRate(stack, data)),
+    backlogRate,
+    importRate,
+  );
+  report('A Kafka backlog of 100,000 users, with catch-up', 'their import', rates, imported, 0.7);
+  report('The same', 'live sync', rates, live, 100);
 }

@@ -13,6 +13,8 @@ import { revokeDuring } from './revocations';
 
 const HOLDERS = 50_000;
 
+const BYTES_OF_AN_EVENT = "select pg_total_relation_size('privsync.events') / count(*) as bytes from privsync.events";
+
 const readPage = async ({ api }: Stack, cursor: string, wait = 0) =>
   (await api.get(`/v1/changes?${new URLSearchParams({ cursor, wait, limit: 1000 })}`)).body;
 
@@ -73,6 +75,9 @@ export async function feed(stack: Stack, data: Data, rounds: number) {
     baseline,
     1 / 4,
   );
+
+  const [{ bytes }] = await stack.store.db.query({ text: BYTES_OF_AN_EVENT, timeoutMs: 600_000 });
+  lines.push(`An event takes ${bytes} bytes, with its indexes.`);
 
   await importRate();
   const HTTP = (messages: object[]) => stack.api.post('/v1/messages', toLines(messages));

@@ -1,6 +1,5 @@
 import assert from 'node:assert';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { concurrently } from '../src/async/concurrently';
 import { eventually } from '../test/support/eventually';
 import { range, role, toLines } from '../test/support/messages';
@@ -49,8 +48,12 @@ export async function live(stack: Stack, data: Data, rounds: number) {
   const contenders = [() => liveRate(stack, data), () => oneSignalRate(stack)];
   await alternate(2, ...contenders);
   const [rates, baseline] = await alternate(rounds, ...contenders);
-  report('Live sync of distinct users', 'a workflow that takes one signal and ends', rates, baseline, 0.7);
+  report('Live sync of distinct users', 'a workflow that takes one signal and ends', rates, baseline, 0.85);
 }
+
+/** The attempt that is pending is the third once the first retry has failed. */
+const hasRetried = async ({ workflow }: Stack, userId: string) =>
+  (await workflow(`user:${userId}`).describe()).raw.pendingActivities[0].attempt > 2;
 
 export async function waiting(stack: Stack, data: Data, rounds: number) {
   async function whileOthersWait() {
@@ -60,14 +63,15 @@ export async function waiting(stack: Stack, data: Data, rounds: number) {
       toLines(range(WAITERS).map((n) => ({ ...data.nthUser(n, prefix), roleIds: [prefix] }))),
     );
     await untilCount(stack, "PrivsyncState = 'waiting'", WAITERS);
-    await delay(120_000);
+    await eventually(async () => assert(await hasRetried(stack, data.nthUser(0, prefix).id)), 120_000, 250);
     const rate = await liveRate(stack, data);
+    assert(!(await hasRetried(stack, data.nthUser(WAITERS - 1, prefix).id)), 'The retries ended too soon.');
     await stack.api.send(role(prefix));
     await untilEnded(stack, `user:${prefix}`, WAITERS);
     return rate;
   }
   await liveRate(stack, data);
-  // A round takes about five minutes, so there are fewer.
+  // A round takes about three minutes, so there are fewer.
   const [baseline, rates] = await alternate(Math.ceil(rounds / 3), () => liveRate(stack, data), whileOthersWait);
-  report('The same, two minutes after 1,000 others began to wait', 'none waiting', rates, baseline, 0.8);
+  report('The same, while 1,000 others wait and retry', 'none waiting', rates, baseline, 0.8);
 }

@@ -11,11 +11,13 @@ import { catchUp } from './catch-up';
 import { loadData } from './data';
 import { feed } from './feed';
 import { past } from './history';
+import { holders } from './holders';
 import { live, waiting } from './live';
 import { HEADER, watchMemory } from './measure';
 import { checks, summaries } from './reads';
 import { amongBulkWork, amongWaiters, burst, idle, owed, steady } from './revocations';
 import { scim } from './scim';
+import { upgrade } from './upgrade';
 
 const BENCHES = {
   live,
@@ -24,6 +26,7 @@ const BENCHES = {
   'catch-up': catchUp,
   summaries,
   checks,
+  holders,
   million,
   revocation: idle,
   burst,
@@ -34,6 +37,7 @@ const BENCHES = {
   past,
   feed,
   scim,
+  upgrade,
 };
 
 runScript(async () => {

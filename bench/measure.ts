@@ -25,12 +25,13 @@ export const HEADER =
   '| Work | Baseline | Work, a second | Baseline, a second | Ratio (range) | Target |\n| --- | --- | --- | --- | --- | --- |';
 
 /** Prints a row of the table. Its ratio is the median of the rounds' own ratios. */
-export function report(work: string, baseline: string, rates: number[], baselineRates: number[], target: number) {
+export function report(work: string, baseline: string, rates: number[], baselineRates: number[], target?: number) {
   const ratios = rates.map((rate, round) => rate / baselineRates[round]);
   const ratio = median(ratios);
   const spread = ratios.length > 1 ? ` (${figure(Math.min(...ratios))} to ${figure(Math.max(...ratios))})` : '';
   const cells = [work, baseline, figure(median(rates)), figure(median(baselineRates)), figure(ratio) + spread];
-  console.log(`| ${cells.join(' | ')} | ${figure(target)}${ratio >= target ? '' : ', missed'} |`);
+  const verdict = target === undefined ? 'none' : figure(target) + (ratio >= target ? '' : ', missed');
+  console.log(`| ${cells.join(' | ')} | ${verdict} |`);
 }
 
 /** Follows the peak resident memory of every privsync process, by command, as Linux accounts it. */

@@ -111,6 +111,18 @@ export async function checks(stack: Stack, data: Data, rounds: number) {
     rateOf(times * questions.length, async () => {
       for (const question of range(times).flatMap(() => questions)) await ask(...question);
     });
-  const [rates, baseline] = await alternate(rounds, asking(50, reader.check), asking(1, casbin.enforce.bind(casbin)));
-  report('Checks through the library, one at a time', "node-casbin's `enforce`", rates, baseline, 30);
+  const [checked, enforced, summarised, listed] = await alternate(
+    rounds,
+    asking(50, reader.check),
+    asking(1, casbin.enforce.bind(casbin)),
+    asking(50, (id) => reader.summary(id)),
+    asking(50, (id) => casbin.getImplicitPermissionsForUser(id)),
+  );
+  report(
+    'Summaries through the library, one at a time',
+    "node-casbin's `getImplicitPermissionsForUser`",
+    summarised,
+    listed,
+  );
+  report('Checks through the library, one at a time', "node-casbin's `enforce`", checked, enforced, 30);
 }
