@@ -1,7 +1,8 @@
 import { type Content, referencesOf, toContent } from '../model/content';
 import { type Fields, KINDS, type Kind } from '../model/entities';
-import { JsonObject, parseJson } from './json';
+import { JsonObject } from './json';
 import { MAX_REFERENCES } from './limits';
+import { parseJson } from './parse-json';
 import { accountRoles, type Context, grants, reference, references, restrictedGrants } from './read-references';
 import { readRestrictions } from './read-restrictions';
 import { ACTIVITY_KEYS, readStatus, STATUS_KEYS, type Status, takesAccessAway } from './read-status';

@@ -1,4 +1,5 @@
-import { type Json, JsonObject, parseJson } from './json';
+import { type Json, JsonObject } from './json';
+import { parseJson } from './parse-json';
 import { reject } from './rejection';
 import { OPEN_OBJECT } from './scanner';
 

@@ -1,7 +1,8 @@
 import { KINDS, type Kind } from '../model/entities';
-import { foldKey, JsonObject, parseJson } from './json';
+import { foldKey, JsonObject } from './json';
 import { MAX_MESSAGE_BYTES } from './limits';
 import type { Pages } from './pages';
+import { parseJson } from './parse-json';
 import { ifReadable, rejection } from './rejection';
 import { COLON, Collector, type Frame, ListSplitter, OPEN_LIST, OPEN_OBJECT, Scanner } from './scanner';
 import { ID_KEYS } from './values';
