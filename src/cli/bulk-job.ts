@@ -28,7 +28,8 @@ export interface BulkJobClient {
 }
 
 const BATCH_SIZE = 5000;
-const UPLOADS_AT_ONCE = 2;
+/** With two, the server would finish both together, and stand idle while the next is read. */
+const UPLOADS_AT_ONCE = 3;
 const MAX_LISTED = 1000;
 const OUTAGE_TIMEOUT_MS = 300_000;
 

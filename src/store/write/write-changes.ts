@@ -21,7 +21,8 @@ export interface Written {
 const INSERT_OR_LOCK = `
   insert into privsync.entities as stored (kind, id, version, content, revision)
   select kind, id, version, content::json, case when kind not in ('user', 'account') then $5::bigint end
-  from unnest($1::text[], $2::text[], $3::text[], $4::text[]) as incoming (kind, id, version, content)
+  from (select unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]))
+       as incoming (kind, id, version, content)
   order by kind collate "C", id collate "C"
   on conflict (kind, id) do update set version = stored.version where false
   returning kind || ':' || id as key`;

@@ -24,9 +24,11 @@ const DELETE_REFS = `
   where (target_kind, target_id, holder_kind, holder_id) in
         (select * from unnest($1::text[], $2::text[], $3::text[], $4::text[]))`;
 
+// In the select list, `unnest` streams its rows. After `from` it would first copy each array into a table.
 const INSERT_REFS = `
   insert into privsync.refs (target_kind, target_id, holder_kind, holder_id, holder_tenant, is_restricted)
-  select * from unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[]::boolean[])`;
+  select unnest($1::text[]), unnest($2::text[]), unnest($3::text[]), unnest($4::text[]), unnest($5::text[]),
+         unnest($6::text[])::boolean`;
 
 /** What a user names by being restricted to these targets. Each is a digest, since a target may be of any length. */
 export function scopeReferences(scope: Scope): { kind: 'within'; id: string }[] {
