@@ -137,6 +137,25 @@ test('users are found by a prefix or a whole value, in any case, and a wildcard 
   }
 });
 
+test('a prefix that thousands of users have finds the same users, page after page', async () => {
+  const users = range(6000).map((n) =>
+    user(`m${String(n).padStart(4, '0')}`, {
+      tenantId: n % 1000 === 7 ? 'small' : 'large',
+      ...[{ name: `Common ${n}` }, { username: `cOMMON${n}` }, { email: `common${n}@example.com` }][n % 3],
+      ...(n % 50 === 0 && { name: 'Rare', username: null, email: null }),
+    }),
+  );
+  await store.write([...users, user('common-id'), user('m0001', DELETE, 2)]);
+  const matching = users.filter(({ id, name }) => name !== 'Rare' && id !== 'm0001');
+  const found = async (filters, cursor = '') => {
+    const { items, nextCursor } = await findUsers(store.db, { q: 'common', ...filters, cursor });
+    return [...items.map(({ user }) => user.id), ...(nextCursor ? await found(filters, nextCursor) : [])];
+  };
+  expect(await found({ limit: 1000 })).toEqual(['common-id', ...matching.map(({ id }) => id)]);
+  expect(await found({ limit: 2, tenantId: 'small' })).toEqual(range(6).map((n) => `m${n}007`));
+  expect(await found({ limit: 1, username: 'common5998' })).toEqual(['m5998']);
+});
+
 test('no cell of the review starts a formula, acts on a terminal, or outgrows a spreadsheet', async () => {
   const targets = range(5000).map((n) => `target-${n}`);
   const hostile = { username: '=cmd|"/c calc"!A1', email: 'a,b;+1\nc\u001b[2J', tenantId: '@t' };

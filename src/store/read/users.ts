@@ -13,6 +13,12 @@ export interface StoredUser {
   user: User | null;
 }
 
+interface UserRow {
+  id: string;
+  version: Version;
+  content: Content<'user'>;
+}
+
 /** A user must match all that are given. Case matters only in an id, a tenant and an `externalId`. */
 interface UserFilters extends PageRequest {
   /** A prefix of the id, name, username or email. */
@@ -23,19 +29,32 @@ interface UserFilters extends PageRequest {
   tenantId?: string;
 }
 
+// The users who have the prefix $3, some of them more than once.
+const WITH_PREFIX = `
+  select id from privsync.entities where kind = 'user' and id between $3 and $3 || chr(1114111)
+  union all
+  select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'name', $3)
+  union all
+  select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'username', $3)
+  union all
+  select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'email', $3)`;
+
+// Gathering all who have a common prefix, such as one letter, is slow. They are likely to fill a page from among the
+// next few thousand users. This gives nothing for a prefix that is not common.
+const NEXT_WITH_COMMON_PREFIX = `
+  select id from (select id, content from privsync.entities where kind = 'user' and id > $1 order by id limit 20000) as next
+  where exists (${WITH_PREFIX} offset 5000)
+    and content is not null and ($4::text is null or content ->> 'tenantId' = $4)
+    and (starts_with(id, $3) or privsync.field_starts_with(content, 'name', $3)
+         or privsync.field_starts_with(content, 'username', $3) or privsync.field_starts_with(content, 'email', $3))
+  order by id limit $2`;
+
 // The planner drops each filter that is null. Each of the others gathers its ids from an index first, since a walk
 // through the users in order of id would read all of them to find a rare name.
 const FIND = `
   select ${ON_STANDBY}, id, version, content from privsync.entities
   where kind = 'user' and id > $1 and content is not null
-    and ($3::text is null or id = any (array(
-      select id from privsync.entities where kind = 'user' and id between $3 and $3 || chr(1114111)
-      union all
-      select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'name', $3)
-      union all
-      select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'username', $3)
-      union all
-      select id from privsync.entities where kind = 'user' and privsync.field_starts_with(content, 'email', $3))))
+    and ($3::text is null or id = any (array(${WITH_PREFIX})))
     and ($4::text is null or id = any (array(
       select id from privsync.entities where kind = 'user' and privsync.field_equals(content, 'username', $4))))
     and ($5::text is null or id = any (array(
@@ -72,10 +91,16 @@ export async function findUsers(db: Database, filters: UserFilters): Promise<Pag
 
   // A short prefix can match most users, so such a search takes its turn with other slow work.
   const rows = await inTransaction(db, q ? 'snapshot' : 'lookup', async (tx) => {
-    const ids = externalId === undefined ? null : await userIdsByExternalId(tx, externalId);
-    const values = [after, limit + 1, q || null, username, email, ids, tenantId];
-    const statement = { text: FIND, timeoutMs: q ? SLOW_MS : undefined };
-    return tx.query<{ id: string; version: Version; content: Content<'user'> }>(statement, values);
+    const run = <Row>(text: string, ...values: unknown[]): Promise<Row[]> =>
+      tx.query({ text, timeoutMs: q ? SLOW_MS : undefined }, [after, limit + 1, ...values]);
+    const find = (prefix: string | null, ids: string[] | null): Promise<UserRow[]> =>
+      run(FIND, prefix, username, email, ids, tenantId);
+
+    if (q && (username ?? email ?? externalId) === undefined) {
+      const ids = (await run<{ id: string }>(NEXT_WITH_COMMON_PREFIX, q, tenantId)).map(({ id }) => id);
+      if (ids.length > limit) return find(null, ids);
+    }
+    return find(q || null, externalId === undefined ? null : await userIdsByExternalId(tx, externalId));
   });
   const found = rows.map(({ id, version, content }) => ({ version, user: toEntity('user', id, content) }));
   return closePage(found, limit, ({ user }) => user.id);
