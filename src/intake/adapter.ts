@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { MIB } from '../messages/limits';
 import type { Logger } from '../observability/log';
-import { storeBrokerLag } from '../store/read/status';
+import { storeBrokerLag } from '../store/sync/broker-lag';
 import { assertCanAdmit } from './admit';
 import type { BusDeps, BusMessage } from './bus';
 

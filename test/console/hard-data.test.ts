@@ -1,4 +1,4 @@
-import { storeBrokerLag } from '../../src/store/read/status';
+import { storeBrokerLag } from '../../src/store/sync/broker-lag';
 import { storeDeadLetter } from '../../src/store/write/dead-letters';
 import { chainOfRoles, DELETE, permission, range, restricted, role, user } from '../support/messages';
 import { startApi } from '../support/stack';

@@ -1,14 +1,8 @@
 import { z } from 'zod';
 import { KINDS } from '../../model/entities';
 import { brokenRoles } from '../../privileges/hydration';
-import {
-  countDeadLetters,
-  countEntities,
-  listBrokerLag,
-  listUnresolved,
-  readBacklog,
-  readFeedLag,
-} from '../../store/read/status';
+import { countDeadLetters, countEntities, listUnresolved, readBacklog, readFeedLag } from '../../store/read/status';
+import { listBrokerLag } from '../../store/sync/broker-lag';
 import { entityKey, problem } from '../schemas/common';
 import type { Api, ApiDeps } from '../types';
 

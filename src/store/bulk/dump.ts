@@ -3,7 +3,7 @@ import type { Change } from '../../model/change';
 import { type Content, isScim } from '../../model/content';
 import { type EntityKey, formatKey, type Kind } from '../../model/entities';
 import { DIGEST_LENGTH, TIMESTAMP_LENGTH } from '../../model/version';
-import { columns } from '../database/columns';
+import { columns, textArray, textColumns } from '../database/columns';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
 import { holdsScim } from '../scim/find';
 import { assertSound, findAbsentFields, findAbsentTenants, type Query } from './dump-checks';
@@ -18,13 +18,13 @@ const INDEX = `
   ignored as (
     insert into privsync.ignored_ids select job_id, unnest(ignored_ids), number from batch on conflict do nothing)
   insert into privsync.dump_rows (job_id, kind, id, version, is_live, content)
-  select job_id, kind, id, version, content is not null, content
-  from batch, unnest($3::text[], $4::text[], $5::text[], $6::json[]) as line (kind, id, version, content)
+  select job_id, kind, id, version, content is not null, content::json
+  from batch, unnest($3::text[], $4::text[], $5::text[], $6::text[]) as line (kind, id, version, content)
   order by kind collate "C", id collate "C", version collate "C" on conflict do nothing`;
 
 export async function indexDump(db: Queryable, jobId: string, number: number, changes: Change[]): Promise<void> {
   const contents = changes.map(({ content }) => content && JSON.stringify(content));
-  const values = [jobId, number, ...columns(changes, 'kind', 'id', 'version'), contents];
+  const values = [jobId, number, ...textColumns(changes, 'kind', 'id', 'version'), textArray(contents)];
   await db.query({ text: INDEX, timeoutMs: SLOW_MS }, values);
 }
 

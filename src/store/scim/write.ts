@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto';
 import type { Change } from '../../model/change';
 import { createChange } from '../../model/create-change';
 import { isStorable } from '../../model/text';
-import { addNanos, type Timestamp } from '../../model/timestamp';
-import { timestampOf } from '../../model/version';
+import type { Timestamp } from '../../model/timestamp';
 import { quoteStart, refuse } from '../../scim/errors';
 import type { Operation } from '../../scim/operations';
 import type { Resource, Stored } from '../../scim/resources';
 import type { ResourceType } from '../../scim/schema';
+import { NOW, timestampAfter } from '../database/clock';
 import { type Database, inTransaction, type Mode, type Queryable, SLOW_MS } from '../database/database';
 import { recordOwed } from '../sync/owed-workflows';
 import { type Written, writeChanges } from '../write/write-changes';
@@ -48,8 +48,6 @@ export interface Writer {
 
 /** `now` is the database's time, which all processes share. */
 export type Locked<C> = Stored<C> & { now: Timestamp };
-
-const NOW = `to_char(clock_timestamp() at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"000Z"') as now`;
 
 export function inScimWrite<T>(
   db: Database,
@@ -119,10 +117,9 @@ export async function save({ tx, tenantId, written }: ScimWrite, changes: Change
   written.push(...results);
 }
 
-/** The change that follows a locked entity. It is dated now, or just after the stored version if that is later. */
+/** The change that follows a locked entity. */
 export function nextChange({ kind }: ResourceType, locked: Locked<unknown>, content: Change['content']): Change {
-  const stored = timestampOf(locked.version);
-  const timestamp = stored < locked.now ? locked.now : addNanos(stored, 1n);
+  const timestamp = timestampAfter(locked.version, locked.now);
   return createChange({ kind, id: locked.id, operation: content ? 'UPDATE' : 'DELETE', timestamp }, content);
 }
 

@@ -1,6 +1,6 @@
 import type { Change, Delivery, Outcome } from '../../model/change';
 import type { Kind } from '../../model/entities';
-import { columns, textArray } from '../database/columns';
+import { columns, textArray, textColumns } from '../database/columns';
 import { type Queryable, SLOW_MS } from '../database/database';
 
 /*
@@ -34,7 +34,10 @@ export async function recordOwed(
     set version = excluded.version, outcome = excluded.outcome, tenant_id = excluded.tenant_id,
         received_at = excluded.received_at, started_at = excluded.started_at
     where owed.version < excluded.version`;
-  const values = columns(owed, 'kind', 'id', 'version', 'outcome', 'tenantId', 'receivedAt', 'isStarted');
+  const values = [
+    ...textColumns(owed, 'kind', 'id', 'version', 'outcome', 'tenantId'),
+    ...columns(owed, 'receivedAt', 'isStarted'),
+  ];
   await tx.query({ text, timeoutMs: SLOW_MS }, values);
 }
 

@@ -2,22 +2,20 @@ import { toContent } from '../../model/content';
 import { createChange } from '../../model/create-change';
 import type { Role } from '../../model/entities';
 import { PrivsyncError } from '../../model/errors';
-import { addNanos, type Timestamp } from '../../model/timestamp';
-import { type Operation, timestampOf } from '../../model/version';
+import type { Timestamp } from '../../model/timestamp';
+import type { Operation } from '../../model/version';
 import type { Catalog } from '../../privileges/catalog';
 import type { RoleWrite } from '../../roles/request';
 import { validateRoleWrite } from '../../roles/validate';
+import { NOW, timestampAfter } from '../database/clock';
 import type { Queryable } from '../database/database';
 import type { Directory } from '../read/directory';
 import { writeChanges } from './write-changes';
 
-/** The database's clock, or a nanosecond after the stored version if that is later. */
 async function nextTimestamp(tx: Queryable, roleId: string): Promise<Timestamp> {
-  const text = `
-    select to_char(clock_timestamp() at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.US"000Z"') as now,
-           (select version from privsync.entities where kind = 'role' and id = $1) as version`;
+  const text = `select ${NOW}, (select version from privsync.entities where kind = 'role' and id = $1) as version`;
   const [{ now, version }] = (await tx.query(text, [roleId])) as [{ now: Timestamp; version: string | null }];
-  return version && timestampOf(version) >= now ? addNanos(timestampOf(version), 1n) : now;
+  return timestampAfter(version, now);
 }
 
 /**
