@@ -10,6 +10,7 @@ import { retryUntil } from '../async/retry';
 import { FEED_TASK_QUEUE, RETRY_TASK_QUEUE, TASK_QUEUE } from '../contract/workflows';
 import { PrivsyncError } from '../model/errors';
 import type { Logger } from '../observability/log';
+import { NO_TIME_LIMIT } from '../temporal/sandbox';
 import { startFeedWorkflows } from './feed-starter';
 import { startInboxWorker } from './inbox-worker';
 import type { Resources } from './resources';
@@ -43,7 +44,7 @@ async function createWorkers(
   const { namespace } = resources.settings.temporal;
   // A namespace that is missing would end the workers later, so it is waited for here.
   await connection.workflowService.describeNamespace({ namespace: namespace ?? 'default' });
-  const common = { connection, namespace, dataConverter, shutdownGraceTime: '10 seconds' } as const;
+  const common = { connection, namespace, dataConverter, shutdownGraceTime: '10 seconds', ...NO_TIME_LIMIT } as const;
   const syncActivities = createSyncActivities(resources);
   return [
     await Worker.create({
