@@ -23,7 +23,7 @@ beforeAll(async () => {
     user('wide', { roleIds: ['r99'], restrictions: { VENDOR: named('v', 10_000) } }),
     ...named('P', 30).map((id) => permission(id)),
     user('broad', { permissionIds: [...named('P', 30), 'late'], restrictions: { VENDOR: named('v', 10_000) } }),
-    ...named('u', 30).map((id) => user(id, { permissionIds: ['P0'], restrictions: { shop: id } })),
+    ...named('u', 30).map((id) => user(id, { permissionIds: ['P0'], active: ['u0', 'u9'].includes(id) })),
   ]);
 });
 
@@ -103,7 +103,8 @@ test('a search takes a context of any depth', async () => {
 
 test('a page of holders that has examined its share of users ends early, and the next goes on from there', async () => {
   const directory = createDirectory(store.db);
-  const scope = ['u0', 'u9'].map((target) => ({ type: 'shop', target }));
+  // No index tells that a user is not active, so each is examined.
+  const scope = [{ type: 'shop', target: 's' }];
   const pages = [];
   let cursor: string | null;
   do {
