@@ -7,6 +7,7 @@ import { from as copyFrom } from 'pg-copy-streams';
 import { at, range } from '../test/support/messages';
 import { launch, MAIN } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
+import { timeConsole } from './console';
 import type { Data } from './data';
 import { alternate, rateOf, report } from './measure';
 
@@ -75,4 +76,5 @@ export async function million(stack: Stack, data: Data, rounds: number) {
     // At most 1.5 times the time for each user is at least two thirds of the rate.
     report(`${name} of 1,000,000 users`, '100,000', rates[step + 3], rates[step], 1 / 1.5);
   }
+  return timeConsole(stack, data);
 }
