@@ -32,7 +32,6 @@ export async function timeConsole({ server, store }: Stack, data: Data) {
       times.push(Math.round(performance.now() - start));
       assert.equal(await page.locator('.failure').count(), 0, `${name} failed to load.`);
     }
-    if (process.env.SHOTS) await page.screenshot({ path: `/tmp/shot-${cells.length}.png` });
     cells.push(`${name} ${median(times)}`);
   }
   await browser.closeTabs();

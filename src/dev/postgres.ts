@@ -13,6 +13,9 @@ import { type ServerProcess, startServer } from './server-process';
 
 const USER = 'privsync';
 
+/** The indexes of a million users outgrow the defaults, which slows their import. */
+const SIZES = ['shared_buffers=384MB', 'max_wal_size=4GB'];
+
 /** The cluster is made under another name first, so that a start that was interrupted leaves no half of one. */
 async function createCluster(dataDir: string, password: string): Promise<void> {
   const draft = `${dataDir}.new`;
@@ -50,7 +53,7 @@ export async function startPostgres(
   const url = `postgres://${USER}:${readFileSync(passwordFile, 'utf8')}@${LOOPBACK}:${port}/postgres`;
 
   const { bin, dataPath, options, remove } = await installPostgres(dataDir);
-  const all = [`port=${port}`, `listen_addresses=${LOOPBACK}`, 'unix_socket_directories=', ...settings];
+  const all = [`port=${port}`, `listen_addresses=${LOOPBACK}`, 'unix_socket_directories=', ...SIZES, ...settings];
   const probe = openDatabase(url);
   try {
     const server = await onceUnlocked(dataDir, () =>
