@@ -34,7 +34,13 @@ export async function commandRate({ server }: Stack, count: number, args: string
   }).finally(() => closeSync(stdout));
 }
 
-async function copyRate(stack: Stack, rows: Buffer) {
+/** An import into a store that holds only the catalog. */
+export async function importRate(stack: Stack, data: Data, file: string, count: number) {
+  await seedCatalog(stack, data);
+  return commandRate(stack, count, ['import', file]);
+}
+
+export async function copyRate(stack: Stack, rows: Buffer) {
   const client = new Client(stack.store.url);
   await client.connect();
   await client.query('drop table if exists copied; create table copied (id text primary key, line jsonb); checkpoint');
@@ -50,8 +56,11 @@ export async function importing(stack: Stack, data: Data, rounds: number) {
       .map((n) => toRow(data.nthUser(n)))
       .join(''),
   );
-  const importRate = () => seedCatalog(stack, data).then(() => commandRate(stack, USERS, ['import', file]));
-  const [rates, baseline] = await alternate(rounds, importRate, () => copyRate(stack, rows));
+  const [rates, baseline] = await alternate(
+    rounds,
+    () => importRate(stack, data, file, USERS),
+    () => copyRate(stack, rows),
+  );
   report(
     'Import of 100,000 users, with history, from the command line',
     '`COPY` into a keyed table',
@@ -65,7 +74,7 @@ export async function million(stack: Stack, data: Data, rounds: number) {
   const stepsFor = async (count: number) => {
     const file = await data.writeUsers(count);
     return [
-      () => seedCatalog(stack, data).then(() => commandRate(stack, count, ['import', file])),
+      () => importRate(stack, data, file, count),
       () => commandRate(stack, count, ['export']),
       () => commandRate(stack, count, ['reconcile', file, '--as-of', at(60), '--apply']),
     ];

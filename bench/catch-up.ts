@@ -5,7 +5,7 @@ import { startKafka } from '../test/support/kafka-server';
 import { range } from '../test/support/messages';
 import { startProcess } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
-import { commandRate, seedCatalog } from './bulk';
+import { importRate, seedCatalog } from './bulk';
 import type { Data } from './data';
 import { liveRate } from './live';
 import { alternate, rateOf, report } from './measure';
@@ -36,13 +36,12 @@ export async function catchUp(stack: Stack, data: Data, rounds: number) {
   }
 
   const file = await data.writeUsers(BACKLOG);
-  const importRate = () => seedCatalog(stack, data).then(() => commandRate(stack, BACKLOG, ['import', file]));
   await liveRate(stack, data);
   const [live, rates, imported] = await alternate(
     Math.ceil(rounds / 2),
     () => seedCatalog(stack, data).then(() => liveRate(stack, data)),
     backlogRate,
-    importRate,
+    () => importRate(stack, data, file, BACKLOG),
   );
   report('A Kafka backlog of 100,000 users, with catch-up', 'their import', rates, imported, 0.7);
   report('The same', 'live sync', rates, live, 100);

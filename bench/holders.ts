@@ -3,7 +3,7 @@ import { createStore } from '../test/support/database';
 import { permission, range, role, user } from '../test/support/messages';
 import type { Stack } from '../test/support/stack';
 import type { Data } from './data';
-import { alternate, rateOf, report } from './measure';
+import { alternate, oneByOne, report } from './measure';
 
 const USERS_PER_VENDOR = 10;
 const CALLS = 200;
@@ -24,13 +24,10 @@ async function createMarket(stack: Stack, data: Data, count: number) {
   await store.db.query({ text: 'vacuum analyze', timeoutMs: 600_000 });
 
   let next = 0;
-  return () =>
-    rateOf(CALLS, async () => {
-      for (const _ of range(CALLS)) {
-        const scope = [{ type: 'VENDOR', target: `v${(next++ * 7919) % (count / USERS_PER_VENDOR)}` }];
-        assert.equal((await store.reader.holders('SELL', { scope })).items.length, USERS_PER_VENDOR);
-      }
-    });
+  return oneByOne(CALLS, async () => {
+    const scope = [{ type: 'VENDOR', target: `v${(next++ * 7919) % (count / USERS_PER_VENDOR)}` }];
+    assert.equal((await store.reader.holders('SELL', { scope })).items.length, USERS_PER_VENDOR);
+  });
 }
 
 export async function holders(stack: Stack, data: Data, rounds: number) {

@@ -7,7 +7,7 @@ import { range, toLines, user } from '../test/support/messages';
 import { startProcess } from '../test/support/processes';
 import { startRabbit } from '../test/support/rabbit';
 import type { Stack } from '../test/support/stack';
-import { commandRate, seedCatalog } from './bulk';
+import { commandRate, importRate, seedCatalog } from './bulk';
 import type { Data } from './data';
 import { liveRate, untilCount } from './live';
 import { alternate, median, rateOf, report } from './measure';
@@ -109,8 +109,8 @@ export function burst(stack: Stack, data: Data, rounds: number) {
       await eventually(async () => assert.equal((await stack.api.get('/v1/status')).body.unwrittenMessages, 0));
       return rate;
     };
-    const importRate = () => seedCatalog(stack, data).then(() => commandRate(stack, BURST, ['import', file]));
-    const [baseline, ...rates] = await alternate(rounds, importRate, behindBurst(Kafka), behindBurst(RabbitMQ));
+    const imported = () => importRate(stack, data, file, BURST);
+    const [baseline, ...rates] = await alternate(rounds, imported, behindBurst(Kafka), behindBurst(RabbitMQ));
     for (const [index, broker] of ['Kafka', 'RabbitMQ'].entries()) {
       report(
         `50,000 users on ${broker}, until a revocation behind them`,

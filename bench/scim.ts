@@ -10,7 +10,7 @@ import { connectProvider, membersOf, type Provider } from '../test/support/scim'
 import type { Stack } from '../test/support/stack';
 import type { Data } from './data';
 import { liveRate } from './live';
-import { alternate, rateOf, report } from './measure';
+import { alternate, oneByOne, rateOf, report } from './measure';
 
 const TENANT = 'bench';
 const CALLS = 200;
@@ -41,14 +41,9 @@ async function startSeeded(stack: Stack, count: number) {
   return { store, count, provider: await connectProvider(apiAt(server.url), TENANT) };
 }
 
-const oneByOne = (call: () => Promise<unknown>) => () =>
-  rateOf(CALLS, async () => {
-    for (const _ of range(CALLS)) await call();
-  });
-
 function lookUpRate({ provider, count }: { provider: Provider; count: number }) {
   let next = 0;
-  return oneByOne(async () => {
+  return oneByOne(CALLS, async () => {
     const n = (next++ * 1_000_003 * 7919) % count;
     assert.equal((await provider.find('/Users', `userName eq "USER${n}@example.com"`))[0].id, idOf(n));
   });
@@ -61,7 +56,7 @@ async function joinRate({ provider, store }: { provider: Provider; store: Store 
   let next = firstOther;
   return async () => {
     const first = next;
-    const rate = await oneByOne(() =>
+    const rate = await oneByOne(CALLS, () =>
       provider.patchGroup(group, { op: 'add', path: 'members', value: membersOf(idOf(next++)) }),
     )();
     await provider.patchGroup(group, {
