@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { DefaultLogger, NativeConnection, Runtime, Worker, type WorkerOptions } from '@temporalio/worker';
+import { DefaultLogger, NativeConnection, Runtime, type Worker, type WorkerOptions } from '@temporalio/worker';
 import {
   createBulkActivities,
   createFeedActivities,
@@ -10,7 +10,7 @@ import { retryUntil } from '../async/retry';
 import { FEED_TASK_QUEUE, RETRY_TASK_QUEUE, TASK_QUEUE } from '../contract/workflows';
 import { PrivsyncError } from '../model/errors';
 import type { Logger } from '../observability/log';
-import { NO_TIME_LIMIT } from '../temporal/sandbox';
+import { UntimedWorker } from '../temporal/sandbox';
 import { startFeedWorkflows } from './feed-starter';
 import { startInboxWorker } from './inbox-worker';
 import type { Resources } from './resources';
@@ -44,10 +44,10 @@ async function createWorkers(
   const { namespace } = resources.settings.temporal;
   // A namespace that is missing would end the workers later, so it is waited for here.
   await connection.workflowService.describeNamespace({ namespace: namespace ?? 'default' });
-  const common = { connection, namespace, dataConverter, shutdownGraceTime: '10 seconds', ...NO_TIME_LIMIT } as const;
+  const common = { connection, namespace, dataConverter, shutdownGraceTime: '10 seconds' } as const;
   const syncActivities = createSyncActivities(resources);
   return [
-    await Worker.create({
+    await UntimedWorker.create({
       ...common,
       taskQueue: TASK_QUEUE,
       workflowBundle,
@@ -62,14 +62,14 @@ async function createWorkers(
       // How long a cached workflow's next message waits for a worker that has died.
       stickyQueueScheduleToStartTimeout: '3 seconds',
     }),
-    await Worker.create({
+    await UntimedWorker.create({
       ...common,
       taskQueue: RETRY_TASK_QUEUE,
       activities: syncActivities,
       maxTaskQueueActivitiesPerSecond: RETRIES_PER_SECOND,
       maxConcurrentActivityTaskExecutions: 4,
     }),
-    await Worker.create({
+    await UntimedWorker.create({
       ...common,
       taskQueue: FEED_TASK_QUEUE,
       workflowBundle,
