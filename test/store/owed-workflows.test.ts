@@ -1,6 +1,10 @@
+import { toDeliveries } from '../../src/intake/hand-over';
+import { addForWorkflows } from '../../src/store/sync/inbox';
 import { claimOwed, isBurstArriving, recordOwed } from '../../src/store/sync/owed-workflows';
+import { writeDueRows } from '../../src/store/sync/write-deliveries';
+import { toChange } from '../support/changes';
 import { createStore } from '../support/database';
-import { range } from '../support/messages';
+import { range, user } from '../support/messages';
 
 const owed = (id: string, receivedAt: number) => ({
   kind: 'user',
@@ -28,4 +32,16 @@ test('a backlog is no burst, and its oldest workflows are started first', async 
   );
   expect([await isBurstArriving(db, 4), await isBurstArriving(db, 5)]).toEqual([true, false]);
   expect((await claimOwed(db, 2)).map(({ id }) => id).sort()).toEqual(['old48', 'old49']);
+});
+
+// Those at the front of Temporal's queue would soon run and make room, and so every workflow would be signalled twice.
+test('of workflows that were started together and are late, the last in line are started again', async () => {
+  const { db } = await createStore();
+  const deliveries = toDeliveries(range(100).map((n) => toChange(user(`u${n}`))));
+  await addForWorkflows(db, deliveries, { hasHeadStart: false });
+  await writeDueRows(db, false);
+  expect(await claimOwed(db, 2)).toEqual([]);
+
+  await db.query("update privsync.owed_workflows set started_at = started_at - interval '1 minute'");
+  expect((await claimOwed(db, 2)).map(({ id }) => id).sort()).toEqual(['u98', 'u99']);
 });

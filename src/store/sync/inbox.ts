@@ -89,6 +89,7 @@ const TAKE_DUE = `
 export async function takeDueRows(tx: Queryable, isCatalog: boolean): Promise<InboxRow[]> {
   type Stored = Omit<InboxRow, 'deliveries'> & { deliveries: string };
   const rows = await tx.query<Stored>({ text: TAKE_DUE, timeoutMs: SLOW_MS }, [isCatalog]);
+  rows.sort((a, b) => Number(a.id) - Number(b.id));
   return rows.map((row) => ({ ...row, deliveries: JSON.parse(row.deliveries) }));
 }
 

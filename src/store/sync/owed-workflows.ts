@@ -19,7 +19,7 @@ export interface OwedWorkflow {
 /** A workflow that has not run this long after its start may be lost, and no longer counts as in flight. */
 const START_LASTS = '10 seconds';
 
-/** Runs in the transaction that wrote the entities. It takes each entity once. */
+/** Runs in the transaction that wrote the entities. It takes each entity once, in the order of their starts. */
 export async function recordOwed(
   tx: Queryable,
   owed: readonly (OwedWorkflow & { outcome: Outcome; isStarted: boolean })[],
@@ -27,9 +27,10 @@ export async function recordOwed(
   if (owed.length === 0) return;
   const text = `
     insert into privsync.owed_workflows as owed (kind, id, version, outcome, tenant_id, received_at, started_at)
-    select kind, id, version, outcome, tenant_id, received_at, case when is_started then now() end
+    select kind, id, version, outcome, tenant_id, received_at,
+           case when is_started then now() + position * interval '1 microsecond' end
     from unnest($1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[], $7::boolean[])
-         as written (kind, id, version, outcome, tenant_id, received_at, is_started)
+         with ordinality as written (kind, id, version, outcome, tenant_id, received_at, is_started, position)
     on conflict (kind, id) do update
     set version = excluded.version, outcome = excluded.outcome, tenant_id = excluded.tenant_id,
         received_at = excluded.received_at, started_at = excluded.started_at
