@@ -11,6 +11,7 @@ import type { Service } from './service';
 type Deps = Pick<Resources, 'db' | 'temporal' | 'log' | 'metrics' | 'settings'>;
 
 const IDLE_POLL_MS = 150;
+const BACKLOG_POLL_MS = 500;
 
 /** The share of the workflows in flight that owed ones may take. The rest is kept for new messages. */
 const OWED_SHARE = 1 / 4;
@@ -47,14 +48,18 @@ async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promis
  */
 export function startInboxWorker(deps: Deps): Service {
   const stopping = new AbortController();
-  const repeat = (failure: string, step: () => Promise<boolean>): Promise<void> =>
+  const repeat = (failure: string, step: () => Promise<boolean>, pauseMs = IDLE_POLL_MS): Promise<void> =>
     repeatUntil(stopping.signal, step, {
-      pauseMs: IDLE_POLL_MS,
+      pauseMs,
       onFailure: (error) => deps.log.warn({ error }, failure),
     });
 
-  // Users have a loop of their own, so that they never wait for the catalog's lock.
-  const writing = [false, true].map((isCatalog) => repeat('cannot write the inbox', () => writeBatch(deps, isCatalog)));
+  const write = (isCatalog: boolean, pauseMs?: number): Promise<void> =>
+    repeat('cannot write the inbox', () => writeBatch(deps, isCatalog), pauseMs);
+
+  // Users have loops of their own, so that they never wait for the catalog's lock. The second is for a backlog: it
+  // prepares one batch while PostgreSQL writes another.
+  const writing = [write(true), write(false), write(false, BACKLOG_POLL_MS)];
   // Stopping does not wait for this one, since Temporal may be slow, and a start that is lost is made again.
   void repeat('cannot start owed workflows', () => startOwed(deps));
   return {
