@@ -37,7 +37,8 @@ async function build() {
   const { bundleWorkflowCode, DefaultLogger } = await import('@temporalio/worker');
   const workflowsPath = join(process.cwd(), 'dist/workflows/index.js');
   // The modules are evaluated once, and not for each workflow, so none of them may keep state.
-  const options = { workflowsPath, preloadModules: [workflowsPath], logger: new DefaultLogger('ERROR') };
+  const preloadModules = [join(process.cwd(), 'dist/workflows/stack-limit.js'), workflowsPath];
+  const options = { workflowsPath, preloadModules, logger: new DefaultLogger('ERROR') };
   const bundle = async (failureConverterPath) => (await bundleWorkflowCode({ ...options, failureConverterPath })).code;
   // A worker with payload keys runs the same workflows with a failure converter that hands messages to the codec.
   writeFileSync(ENCRYPTED_BUNDLE, await bundle(join(process.cwd(), 'dist/src/temporal/failure-converter.js')));

@@ -170,19 +170,16 @@ export async function runSync(
 ): Promise<SyncResult> {
   const state = carried ?? { current: null, status: APPLYING, privileges: null };
   const sync = new Sync(entity, state);
-  const cancelRequested = CancellationScope.current().cancelRequested;
-  await CancellationScope.nonCancellable(() =>
-    CancellationScope.cancellable(async () => {
-      const scope = CancellationScope.current();
-      cancelRequested.catch(() => {
-        // In histories from before this patch, a cancel stopped every step.
-        if (patched('cancel-ends-only-the-wait')) sync.isCancelled = true;
-        else scope.cancel();
-      });
-      await condition(() => sync.hasMessage() || sync.isCancelled);
-      await story(sync);
-    }),
-  );
+  const scope = new CancellationScope({ cancellable: true, parent: new CancellationScope({ cancellable: false }) });
+  CancellationScope.current().cancelRequested.catch(() => {
+    // In histories from before this patch, a cancel stopped every step.
+    if (patched('cancel-ends-only-the-wait')) sync.isCancelled = true;
+    else scope.cancel();
+  });
+  await scope.run(async () => {
+    await condition(() => sync.hasMessage() || sync.isCancelled);
+    await story(sync);
+  });
   // No activity or timer may come between the story's last look for a message and this return.
   return { description: describe(entity, state.status, quote), ...state.status, privileges: state.privileges };
 }

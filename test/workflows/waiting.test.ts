@@ -40,6 +40,12 @@ test('the write commits at once, and the same activity is retried, with its reas
   expect(stack.worker.logs().filter(({ level }) => level !== 'info')).toEqual([]);
 });
 
+test("the UI's call stack names the step that waits", async () => {
+  await waiting('stacked', { roleIds: ['never'] });
+  expect(await stack.workflow('user:stacked').query('__stack_trace')).toContain('waitForReferences');
+  await stack.workflow('user:stacked').terminate();
+});
+
 test.each([
   ['a message', (id) => stack.api.send(role(id, { permissionIds: ['READ'] })), ['READ']],
   ['a delete', (id) => stack.api.send(role(id, DELETE)), []],
