@@ -43,6 +43,11 @@ test('a waiter that has looked again is not forgotten by an earlier waker', asyn
   expect(await findWaiters(store.db, ['role:y'])).toMatchObject([{ workflowId: 'user:again' }]);
 });
 
+test('an entity of another kind with the same id is not the one that is awaited', async () => {
+  const missing = await wait(user('twin', { roleIds: ['twin'], permissionIds: ['twin'] }));
+  expect(missing.map(({ kind }) => kind)).toEqual(['permission', 'role']);
+});
+
 test('a tombstone counts as there, and an outranked message waits for nothing', async () => {
   await store.write([role('gone', DELETE)]);
   expect(await wait(user('w', { roleIds: ['gone', 'late'] }, 2))).toEqual([{ kind: 'role', id: 'late' }]);

@@ -18,13 +18,14 @@ export interface Waiter {
 export async function findMissing(db: Queryable, change: Change): Promise<EntityKey[]> {
   const references = referencesOf(change.content);
   if (references.length === 0) return [];
-  const text = `
-    select kind, id from unnest($1::text[], $2::text[]) with ordinality as wanted (kind, id, position)
-    where not exists (select from privsync.entities where kind = wanted.kind and id = wanted.id)
-      and exists (select from privsync.entities where kind = $3 and id = $4 and version = $5)
-    order by position`;
-  const values = [...columns(references, 'kind', 'id'), change.kind, change.id, change.version];
-  return db.query({ text, timeoutMs: SLOW_MS }, values);
+  const wanted = [change, ...references];
+  // PostgreSQL plans this several times as fast as a join. Rows of one kind with another's id do no harm.
+  const text = 'select kind, id, version from privsync.entities where kind = any ($1) and id = any ($2)';
+  const values = [[...new Set(wanted.map(({ kind }) => kind))], ...columns(wanted, 'id')];
+  const rows = await db.query<EntityKey & { version: string }>({ text, timeoutMs: SLOW_MS }, values);
+  const versions = new Map(rows.map((row) => [formatKey(row), row.version]));
+  if (versions.get(formatKey(change)) !== change.version) return [];
+  return references.filter((reference) => !versions.has(formatKey(reference)));
 }
 
 /** Like `findMissing`, and whatever it gives, or a newer version of the entity, will wake the entity's workflow. */
