@@ -175,6 +175,23 @@ describe('many users', () => {
     expect(events[0]).toBe('u active -A by user:u');
     expect(events.filter((it) => it.startsWith('x1 '))).toEqual(['x1 active +A by user:x1', 'x1 active -A by user:x1']);
   });
+
+  test('the events of new users wait while an import goes on, but for five minutes at most', async () => {
+    await startWith();
+    await store.write(crowd(300));
+    // A batch that is dated ahead is still recent, however slowly the test runs.
+    await store.db.query("update privsync.feed_queue set in_force_at = now() + interval '1 minute'");
+    await store.write([user('lone', hasA)]);
+    await newFollower(store).advance();
+    expect((await readAll(store, { cursor })).items.map(({ userId }) => userId)).toEqual(['lone']);
+
+    await store.write(range(300).map((n) => user(`early${n}`, hasA)));
+    await store.db.query(
+      "update privsync.feed_queue set in_force_at = now() - interval '6 minutes' where in_force_at <= now()",
+    );
+    await newFollower(store).advance();
+    expect((await readAll(store, { cursor })).items).toHaveLength(601);
+  });
 });
 
 describe('reading', () => {

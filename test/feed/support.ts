@@ -27,7 +27,6 @@ export const newFollower = ({ db }: Store) => createFollower(db, createDirectory
 
 /** Does what the workflow would, until nothing is queued. */
 export async function follow(store: Store) {
-  // A new follower has not been working, so it does not rest.
   while ((await newFollower(store).advance()) !== 'idle');
 }
 

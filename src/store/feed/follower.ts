@@ -9,9 +9,6 @@ import { type Choice, canQueueWait, chooseWrites, ROUND_WRITES, readQueueState, 
 import { type BatchRecords, readCatalogRecords, readUserRecords } from './records';
 import { finishBatch, openRound, readLatestRound, readNextBatch, type UserEvent } from './rounds';
 
-/** While new users arrive in bulk, the follower rests for this many times as long as it has worked on it. */
-const REST_FACTOR = 20;
-
 /** The bound, in characters of records, on what is remembered of users who were alike. */
 const MAX_REMEMBERED = 1_000_000;
 
@@ -50,8 +47,6 @@ function createExaminer(round: Round): (records: BatchRecords) => Promise<UserEv
 }
 
 export function createFollower(db: Database, directory: Directory): Follower {
-  let restUntil = 0;
-
   /** Goes on with the round that is open, or else opens one. */
   async function runRound(choice: Choice, signal?: AbortSignal): Promise<void> {
     const loaded = await directory.snapshot(async (tx, catalog) => {
@@ -82,15 +77,12 @@ export function createFollower(db: Database, directory: Directory): Follower {
 
   return {
     async advance(signal) {
-      const { writes, hasOnlyUsers, hasBulk } = await readQueueState(db);
+      const { writes, hasOnlyUsers, hasBulk, hasSmall } = await readQueueState(db);
       if (writes === 0) return 'idle';
       // A revocation's event does not wait behind those of an import, and those do not slow the import.
-      if (hasBulk && hasOnlyUsers) await runRound('small', signal);
-      if (performance.now() < restUntil && (await canQueueWait(db))) return 'waiting';
-
-      const startedAt = performance.now();
+      if (hasBulk && hasSmall && hasOnlyUsers) await runRound('small', signal);
+      if (hasBulk && (await canQueueWait(db))) return 'waiting';
       await runRound('oldest', signal);
-      if (hasOnlyUsers && hasBulk) restUntil = performance.now() + REST_FACTOR * (performance.now() - startedAt);
       return hasBulk || !hasOnlyUsers || writes > ROUND_WRITES ? 'more' : 'waiting';
     },
   };

@@ -12,12 +12,13 @@ export interface QueueState {
   /** Users do not depend on one another, so their writes can be taken out of turn if nothing else is queued. */
   hasOnlyUsers: boolean;
   hasBulk: boolean;
+  hasSmall: boolean;
 }
 
 export async function readQueueState(db: Queryable): Promise<QueueState> {
   const text = `
     select count(*)::int as writes, count(*) filter (where kind <> 'user') = 0 as "hasOnlyUsers",
-           count(*) filter (where size >= $1) > 0 as "hasBulk"
+           count(*) filter (where size >= $1) > 0 as "hasBulk", count(*) filter (where size < $1) > 0 as "hasSmall"
     from privsync.feed_queue`;
   return (await db.query<QueueState>(text, [BULK_SIZE]))[0] as QueueState;
 }
