@@ -3,6 +3,7 @@
 import assert from 'node:assert';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { CACHE_SEARCH_ATTRIBUTES } from '../src/dev/temporal';
 import { cleanUp, runScript } from '../test/support/cleanup';
 import { startServers } from '../test/support/servers';
 import { startStack } from '../test/support/stack';
@@ -53,7 +54,8 @@ runScript(async () => {
   const notes = [];
   for (const name of chosen) {
     // Each has servers of its own, set up as `privsync dev` sets them up.
-    const stack = await startStack({}, await startServers({ durablePostgres: true, durableTemporal: true }));
+    const setUp = { durablePostgres: true, durableTemporal: true, dynamicConfig: [CACHE_SEARCH_ATTRIBUTES] };
+    const stack = await startStack({}, await startServers(setUp));
     await seedCatalog(stack, data);
     notes.push(await BENCHES[name](stack, data, Number(values.rounds)));
     await cleanUp();

@@ -12,7 +12,7 @@ import { startWorker } from '../services/worker';
 import { readSettings } from '../settings/settings';
 import { LOOPBACK, requirePort } from './ports';
 import { startPostgres } from './postgres';
-import { startTemporal, withoutTemporalSettings } from './temporal';
+import { CACHE_SEARCH_ATTRIBUTES, startTemporal, withoutTemporalSettings } from './temporal';
 
 export interface DevOptions {
   dataDir: string;
@@ -68,7 +68,8 @@ export function runDev(options: DevOptions, onStarted: (dev: RunningDev) => Prom
     const { url: databaseUrl } = add(await startPostgres(folder, dbPort));
     const { payloadKeys } = given.temporal;
     const codecUrl = payloadKeys?.length ? `http://${LOOPBACK}:${port}/v1/codec` : undefined;
-    const { address } = add(await startTemporal(folder, { port: temporalPort, uiPort, codecUrl }));
+    const dynamicConfig = [CACHE_SEARCH_ATTRIBUTES];
+    const { address } = add(await startTemporal(folder, { port: temporalPort, uiPort, codecUrl, dynamicConfig }));
     writeFileSync(join(folder, 'database-url'), databaseUrl, { mode: 0o600 });
 
     const log = createLogger(given.logLevel, destination({ dest: join(folder, 'privsync.log') }));

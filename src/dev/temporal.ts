@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { SEARCH_ATTRIBUTES } from '../contract/workflows';
 import { callTemporal, createTemporalClient } from '../temporal/client';
 import { LOOPBACK } from './ports';
 import { type ServerProcess, startServer } from './server-process';
@@ -15,6 +16,11 @@ export interface TemporalOptions {
   /** The server's own settings, as `key=value`. */
   dynamicConfig?: string[];
 }
+
+/** A production server caches its search attributes. The development server reads them a dozen times for a workflow. */
+export const CACHE_SEARCH_ATTRIBUTES = 'system.forceSearchAttributesCacheRefreshOnRead=false';
+
+const TYPE_NAMES = { KEYWORD: 'Keyword', KEYWORD_LIST: 'KeywordList' };
 
 /** The environment, less the settings that are meant for some other Temporal server. */
 export function withoutTemporalSettings(): NodeJS.ProcessEnv {
@@ -33,6 +39,8 @@ export async function startTemporal(
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port)],
     ...(uiPort ? ['--ui-port', String(uiPort), '--ui-disable-news-fetch'] : ['--headless']),
     ...(codecUrl ? ['--ui-codec-endpoint', codecUrl] : []),
+    // The namespace is made with them, so that no cache can lack them.
+    ...Object.values(SEARCH_ATTRIBUTES).map(({ name, type }) => `--search-attribute=${name}=${TYPE_NAMES[type]}`),
     ...dynamicConfig.flatMap((value) => ['--dynamic-config-value', value]),
     // Without its write-ahead log SQLite is far slower.
     ...(inMemory ? [] : ['--db-filename', join(folder, 'temporal.db'), '--sqlite-pragma', 'journal_mode=WAL']),
