@@ -1,4 +1,4 @@
-import type { Change, Delivery, Outcome } from '../../model/change';
+import type { Delivery, Outcome } from '../../model/change';
 import type { Kind } from '../../model/entities';
 import { columns, textArray, textColumns } from '../database/columns';
 import { type Queryable, SLOW_MS } from '../database/database';
@@ -92,13 +92,6 @@ export function claimOwed(db: Queryable, limit: number): Promise<OwedWorkflow[]>
     where owed.kind = next.kind and owed.id = next.id
     returning owed.kind, owed.id, version, tenant_id as "tenantId", received_at::float8 as "receivedAt"`;
   return db.query(text, [limit, START_LASTS]);
-}
-
-/** Whether a batch has stored this version of the entity, or a newer one, and still owes it a workflow. */
-export async function wasWrittenInBatch(db: Queryable, { kind, id, version }: Change): Promise<boolean> {
-  const text = `
-    select from privsync.owed_workflows where kind = $1 and id = $2 and version >= $3 and outcome <> 'rejected'`;
-  return (await db.query(text, [kind, id, version])).length > 0;
 }
 
 /**

@@ -1,4 +1,4 @@
-import type { Change, Delivery, Outcome } from '../../model/change';
+import type { Change, Delivery } from '../../model/change';
 import { formatKey } from '../../model/entities';
 import { type Database, inTransaction, type Queryable } from '../database/database';
 import { isRefusedData } from '../database/errors';
@@ -6,7 +6,8 @@ import { applyChanges } from '../write/apply-changes';
 import { type Written, writeChanges } from '../write/write-changes';
 import { type FullDelivery, hasDueRows, type InboxRow, removeHandedOver, removeRows, takeDueRows } from './inbox';
 import { storeLargeMessage } from './large-messages';
-import { recordOwed, recordOwedToWaiters, settleOwed, wasWrittenInBatch } from './owed-workflows';
+import { recordOwed, recordOwedToWaiters, settleOwed } from './owed-workflows';
+import { readReceipt, storeReceipt, takeReceiptFromBatch } from './receipts';
 
 /*
  * The two ways out of the inbox: one delivery by its workflow, or many in a batch. Both lock the catalog if they need
@@ -21,37 +22,25 @@ export interface WorkflowWrite extends Written {
 
 const tenantOf = ({ change, before }: Written): string | null => (change.content ?? before)?.tenantId ?? null;
 
-async function readReceipt(tx: Queryable, { kind, id, version, receivedAt }: Delivery): Promise<Outcome | undefined> {
-  const text =
-    'select outcome from privsync.receipts where kind = $1 and id = $2 and version = $3 and received_at = $4';
-  return (await tx.query<{ outcome: Outcome }>(text, [kind, id, version, receivedAt]))[0]?.outcome;
-}
+async function writeDelivery(tx: Queryable, delivery: Delivery, change: Change): Promise<WorkflowWrite> {
+  await removeHandedOver(tx, delivery);
+  // In a burst, a batch has written nearly every workflow's change. Writing it again would only find it stale.
+  const batched = await takeReceiptFromBatch(tx, delivery);
+  if (batched) return { ...batched, change, conflict: false, before: null, isRepeat: true };
 
-async function storeReceipt(tx: Queryable, delivery: Delivery, outcome: Outcome): Promise<void> {
-  const text = `
-    insert into privsync.receipts (kind, id, version, received_at, outcome) values ($1, $2, $3, $4, $5)
-    on conflict (kind, id) do update
-    set version = excluded.version, received_at = excluded.received_at, outcome = excluded.outcome`;
-  await tx.query(text, [delivery.kind, delivery.id, delivery.version, delivery.receivedAt, outcome]);
-}
-
-/** In a burst, a batch has written nearly every workflow's change. Writing it again would only find it stale. */
-async function writeUnlessBatched(tx: Queryable, change: Change): Promise<Written> {
-  if (await wasWrittenInBatch(tx, change)) return { change, outcome: 'stale', conflict: false, before: null };
-  return (await writeChanges(tx, [change]))[0] as Written;
+  const [now] = (await writeChanges(tx, [change])) as [Written];
+  const inBatch = await settleOwed(tx, delivery);
+  const earlier = now.outcome === 'stale' ? ((await readReceipt(tx, delivery)) ?? inBatch?.outcome) : undefined;
+  const outcome = earlier ?? now.outcome;
+  if (outcome !== 'stale') await storeReceipt(tx, delivery, outcome);
+  return { ...now, outcome, tenantId: tenantOf(now) ?? inBatch?.tenantId ?? null, isRepeat: earlier !== undefined };
 }
 
 /** Writes a workflow's delivery. The outcome is that of its first write, whoever made it. */
 export async function writeForWorkflow(db: Database, delivery: Delivery, change: Change): Promise<WorkflowWrite> {
-  const [written] = (await applyChanges(db, [change], async (tx, changes) => {
-    await removeHandedOver(tx, delivery);
-    const now = await writeUnlessBatched(tx, changes[0] as Change);
-    const inBatch = await settleOwed(tx, delivery);
-    const earlier = now.outcome === 'stale' ? ((await readReceipt(tx, delivery)) ?? inBatch?.outcome) : undefined;
-    const outcome = earlier ?? now.outcome;
-    if (outcome !== 'stale') await storeReceipt(tx, delivery, outcome);
-    return [{ ...now, outcome, tenantId: tenantOf(now) ?? inBatch?.tenantId ?? null, isRepeat: earlier !== undefined }];
-  })) as [WorkflowWrite];
+  const [written] = (await applyChanges(db, [change], async (tx, [upgraded]) => [
+    await writeDelivery(tx, delivery, upgraded as Change),
+  ])) as [WorkflowWrite];
   return written.outcome === 'rejected' ? settleRejected(db, delivery, written) : written;
 }
 

@@ -1,0 +1,46 @@
+import { toDeliveries } from '../../src/intake/hand-over';
+import { addForBatches } from '../../src/store/sync/inbox';
+import { writeDueRows, writeForWorkflow } from '../../src/store/sync/write-deliveries';
+import { toChange } from '../support/changes';
+import { createStore, type Store } from '../support/database';
+import { user } from '../support/messages';
+
+let store: Store;
+beforeAll(async () => {
+  store = await createStore();
+});
+
+const deliveryOf = (id: string, seconds = 1) => toDeliveries([toChange(user(id, { tenantId: 'acme' }, seconds))])[0];
+const byWorkflow = (delivery) => writeForWorkflow(store.db, delivery, delivery);
+const owedTo = (id: string) => store.db.query('select version from privsync.owed_workflows where id = $1', [id]);
+
+async function byBatch(delivery) {
+  await addForBatches(store.db, [delivery], { getsWorkflows: true });
+  await writeDueRows(store.db, false);
+}
+
+test.each([
+  ['batch', byBatch],
+  ['workflow', byWorkflow],
+])('every repeat reports what the first write did, if a %s made it', async (id, write) => {
+  const delivery = deliveryOf(id);
+  await write(delivery);
+  const repeat = { outcome: 'created', tenantId: 'acme', isRepeat: true };
+  expect([await byWorkflow(delivery), await byWorkflow(delivery)]).toMatchObject([repeat, repeat]);
+  expect(await owedTo(id)).toEqual([]);
+
+  // A batch that gets the same delivery again finds it stale, which changes nothing for the workflow.
+  await byBatch(delivery);
+  expect(await byWorkflow(delivery)).toMatchObject(repeat);
+  expect(await owedTo(id)).toEqual([]);
+
+  const duplicate = { ...delivery, receivedAt: delivery.receivedAt + 1 };
+  expect(await byWorkflow(duplicate)).toMatchObject({ outcome: 'stale', isRepeat: false });
+});
+
+test('a workflow with an older message leaves the newer one owed', async () => {
+  const newer = deliveryOf('overtaken', 2);
+  await byBatch(newer);
+  expect(await byWorkflow(deliveryOf('overtaken', 1))).toMatchObject({ outcome: 'stale', isRepeat: true });
+  expect(await owedTo('overtaken')).toEqual([{ version: newer.version }]);
+});
