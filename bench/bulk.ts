@@ -40,7 +40,7 @@ export async function importRate(stack: Stack, data: Data, file: string, count: 
   return commandRate(stack, count, ['import', file]);
 }
 
-export async function copyRate(stack: Stack, rows: Buffer) {
+async function copyRate(stack: Stack, rows: Buffer) {
   const client = new Client(stack.store.url);
   await client.connect();
   await client.query('drop table if exists copied; create table copied (id text primary key, line jsonb); checkpoint');

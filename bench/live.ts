@@ -29,7 +29,7 @@ export function liveRate(stack: Stack, data: Data) {
   });
 }
 
-export function oneSignalRate(stack: Stack) {
+function oneSignalRate(stack: Stack) {
   const prefix = `baseline${run++}-`;
   const start = (n: number) =>
     stack.temporal.workflow.signalWithStart('oneSignal', {
