@@ -2,6 +2,7 @@ import { toDeliveries } from '../../src/intake/hand-over';
 import { addForBatches } from '../../src/store/sync/inbox';
 import { writeDueRows, writeForWorkflow } from '../../src/store/sync/write-deliveries';
 import { toChange } from '../support/changes';
+import { onCleanUp } from '../support/cleanup';
 import { createStore, type Store } from '../support/database';
 import { user } from '../support/messages';
 
@@ -43,4 +44,20 @@ test('a workflow with an older message leaves the newer one owed', async () => {
   await byBatch(newer);
   expect(await byWorkflow(deliveryOf('overtaken', 1))).toMatchObject({ outcome: 'stale', isRepeat: true });
   expect(await owedTo('overtaken')).toEqual([{ version: newer.version }]);
+});
+
+// It would hold the owed row and want the entity, while the next batch holds the entity and wants the owed row.
+test('a workflow that has waited for its owed row does not go on to wait for the entity', async () => {
+  const delivery = deliveryOf('hot');
+  await byBatch(delivery);
+  const [batch, nextBatch] = [await store.db.begin('write'), await store.db.begin('write')];
+  for (const tx of [batch, nextBatch]) onCleanUp(tx.release);
+  await batch.query("update privsync.owed_workflows set version = 'newer' where id = 'hot'");
+  await nextBatch.query("select from privsync.entities where id = 'hot' for update");
+
+  const writing = byWorkflow(delivery);
+  await store.untilWaitingForLocks(1);
+  await batch.commit();
+  expect(await writing).toMatchObject({ outcome: 'created', isRepeat: true });
+  expect(await owedTo('hot')).toEqual([{ version: 'newer' }]);
 });

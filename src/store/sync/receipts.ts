@@ -22,19 +22,23 @@ export async function storeReceipt(tx: Queryable, delivery: Delivery, outcome: O
   await tx.query(text, [...valuesOf(delivery), outcome]);
 }
 
+const BATCHED = `
+  privsync.owed_workflows
+  where kind = $1 and id = $2 and version = $3 and received_at = $4 and outcome not in ('stale', 'rejected')`;
+
+// The answer is from the statement's snapshot. If a newer batch changes the row meanwhile, the delete locks it but
+// skips it, and a caller that then went on to lock the entity could deadlock.
+const TAKE_FROM_BATCH = `
+  with settled as (delete from ${BATCHED} returning *),
+  stored as (
+    insert into privsync.receipts (kind, id, version, received_at, outcome)
+    select kind, id, version, received_at, outcome from settled ${REPLACE_LAST})
+  select outcome, tenant_id as "tenantId" from ${BATCHED}`;
+
 /** If a batch has stored this very delivery, it turns the row of its owed workflow into the receipt, and gives that. */
 export async function takeReceiptFromBatch(
   tx: Queryable,
   delivery: Delivery,
 ): Promise<{ outcome: Outcome; tenantId: string | null } | undefined> {
-  const text = `
-    with settled as (
-      delete from privsync.owed_workflows
-      where kind = $1 and id = $2 and version = $3 and received_at = $4 and outcome not in ('stale', 'rejected')
-      returning *),
-    stored as (
-      insert into privsync.receipts (kind, id, version, received_at, outcome)
-      select kind, id, version, received_at, outcome from settled ${REPLACE_LAST})
-    select outcome, tenant_id as "tenantId" from settled`;
-  return (await tx.query<{ outcome: Outcome; tenantId: string | null }>(text, valuesOf(delivery)))[0];
+  return (await tx.query<{ outcome: Outcome; tenantId: string | null }>(TAKE_FROM_BATCH, valuesOf(delivery)))[0];
 }
