@@ -24,7 +24,7 @@ beforeAll(async () => {
   });
   const settings = readSettings({ ...stack.env, PRIVSYNC_STRICT: 'true', PRIVSYNC_MAX_CLOCK_SKEW_SECONDS: '300' });
   consumer = openResources(settings, createLogger('info', output));
-  onCleanUp(consumer.close);
+  onCleanUp(consumer.stop);
 });
 beforeEach(() => stack.store.db.query('delete from privsync.dead_letters'));
 

@@ -10,7 +10,7 @@ export function onCleanUp(task: () => unknown) {
 }
 
 export async function cleanUp() {
-  for (let task = tasks.pop(); task; task = tasks.pop()) await task();
+  while (tasks.length > 0) await tasks.pop()();
 }
 
 /** For a script: runs it, and cleans up however it ends. */
