@@ -2,7 +2,7 @@ import type { Knex } from 'knex';
 
 export async function up(knex: Knex): Promise<void> {
   await knex.raw(`
-    -- Messages that an intake has accepted, until the transaction that writes them. Rows are never updated.
+    -- Messages that an intake has accepted, until the transaction that writes them.
     create table privsync.inbox (
       id             bigint generated always as identity primary key,
       -- A JSON list of deliveries, and its length.

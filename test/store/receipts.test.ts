@@ -4,7 +4,7 @@ import { writeDueRows, writeForWorkflow } from '../../src/store/sync/write-deliv
 import { toChange } from '../support/changes';
 import { onCleanUp } from '../support/cleanup';
 import { createStore, type Store } from '../support/database';
-import { user } from '../support/messages';
+import { range, user } from '../support/messages';
 
 let store: Store;
 beforeAll(async () => {
@@ -60,4 +60,19 @@ test('a workflow that has waited for its owed row does not go on to wait for the
   await batch.commit();
   expect(await writing).toMatchObject({ outcome: 'created', isRepeat: true });
   expect(await owedTo('hot')).toEqual([{ version: 'newer' }]);
+  await nextBatch.release();
+});
+
+test('workers that meet a batch with a refused change together write each change once', async () => {
+  await store.db.query("alter table privsync.entities add check (content::text not like '%poison%')");
+  const users = [...range(50).map((n) => user(`beside${n}`)), user('refused', { name: 'poison' })];
+  await addForBatches(store.db, toDeliveries(users.map(toChange)), { getsWorkflows: true });
+  const outcomes = [];
+  const work = async () => {
+    while ((await store.db.query('select from privsync.inbox')).length > 0) {
+      for (const { written } of await writeDueRows(store.db, false)) outcomes.push(written.outcome);
+    }
+  };
+  await Promise.all([work(), work(), work()]);
+  expect(outcomes).toEqual([...Array(50).fill('created'), 'rejected']);
 });

@@ -93,6 +93,16 @@ export async function takeDueRows(tx: Queryable, isCatalog: boolean): Promise<In
   return rows.map((row) => ({ ...row, deliveries: JSON.parse(row.deliveries) }));
 }
 
+/** Keeps other workers off these rows for ten seconds, and gives those that none has taken or reserved meanwhile. */
+export async function reserveRows(db: Queryable, rows: readonly InboxRow[]): Promise<InboxRow[]> {
+  const text = `
+    with free as (select id from privsync.inbox where id = any ($1) and due_at <= now() for update skip locked)
+    update privsync.inbox set due_at = now() + interval '10 seconds' where id = any (array(select id from free))
+    returning id`;
+  const reserved = new Set((await db.query<{ id: string }>(text, columns(rows, 'id'))).map(({ id }) => id));
+  return rows.filter(({ id }) => reserved.has(id));
+}
+
 export async function removeRows(tx: Queryable, rows: readonly InboxRow[]): Promise<void> {
   await tx.query('delete from privsync.inbox where id = any ($1)', columns(rows, 'id'));
 }

@@ -4,7 +4,15 @@ import { type Database, inTransaction, type Queryable } from '../database/databa
 import { isRefusedData } from '../database/errors';
 import { applyChanges } from '../write/apply-changes';
 import { type Written, writeChanges } from '../write/write-changes';
-import { type FullDelivery, hasDueRows, type InboxRow, removeHandedOver, removeRows, takeDueRows } from './inbox';
+import {
+  type FullDelivery,
+  hasDueRows,
+  type InboxRow,
+  removeHandedOver,
+  removeRows,
+  reserveRows,
+  takeDueRows,
+} from './inbox';
 import { storeLargeMessage } from './large-messages';
 import { recordOwed, recordOwedToWaiters, settleOwed } from './owed-workflows';
 import { readReceipt, storeReceipt, takeReceiptFromBatch } from './receipts';
@@ -91,7 +99,9 @@ export async function writeDueRows(db: Database, isCatalog: boolean): Promise<Ba
     return written;
   }).catch(async (error: unknown) => {
     if (!isRefusedData(error)) throw error;
-    // Finding the refused change takes several transactions. The rows stay in the inbox until the last.
+    // Finding the refused change takes several transactions. The rows stay in the inbox until the last, and a second
+    // worker that wrote them meanwhile would make the first find its changes stale.
+    rows = await reserveRows(db, rows);
     const written = await applyChanges(db, deliveries());
     await inTransaction(db, 'write', (tx) => removeRows(tx, rows).then(() => recordOwedFor(tx, rows, written)));
     return written;
