@@ -7,10 +7,13 @@ interface Asked<Key, Value> {
 const MAX_BATCH = 200;
 
 /**
- * Gathers the calls of one turn of the event loop into one load, which gives a value for each key in order.
- * A call never joins a load that has begun, so its answer is as fresh as one of its own would be.
+ * Gathers calls into one load, which gives a value for each key in order. By default it gathers for one turn of the
+ * event loop. A call never joins a load that has begun, so its answer is as fresh as one of its own would be.
  */
-export function batched<Key, Value>(load: (keys: Key[]) => Promise<Value[]>): (key: Key) => Promise<Value> {
+export function batched<Key, Value>(
+  load: (keys: Key[]) => Promise<Value[]>,
+  schedule: (flush: () => void) => unknown = setImmediate,
+): (key: Key) => Promise<Value> {
   const asked: Asked<Key, Value>[] = [];
 
   async function answer(batch: Asked<Key, Value>[]): Promise<void> {
@@ -28,6 +31,6 @@ export function batched<Key, Value>(load: (keys: Key[]) => Promise<Value[]>): (k
 
   return (key) =>
     new Promise((resolve, reject) => {
-      if (asked.push({ key, resolve, reject }) === 1) setImmediate(flush);
+      if (asked.push({ key, resolve, reject }) === 1) schedule(flush);
     });
 }

@@ -274,6 +274,18 @@ test.each([
   await (await connectProvider(api, uniqueName())).must(201, 'POST', endpoint, { [attribute]: 'Émile' });
 });
 
+test('a create that waits for its name holds up no later one', async () => {
+  const provider = await connectProvider(api, uniqueName());
+  const key = `privsync.scim_key('${provider.tenantId}', 'userName', 'held')`;
+  const release = await store.hold(`select pg_advisory_xact_lock(hashtextextended(${key}::text, 0))`);
+  const held = provider.createUser('held');
+  await store.untilWaitingForLocks(1);
+  const later = await provider.createUser('later');
+  await store.untilWaitingForLocks(1);
+  await release();
+  expect(await held).not.toBe(later);
+});
+
 test('of users who are created at once, each gets their own answer, and one who is refused holds up no other', async () => {
   const other = await connectProvider(api, uniqueName());
   await scim.createUser('taken');

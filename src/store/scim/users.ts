@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import { batched } from '../../async/batched';
 import { groupBy } from '../../model/order';
 import { ScimError } from '../../scim/errors';
@@ -23,6 +24,9 @@ import {
 
 type Created = Committed<Resource>;
 
+/** Creates gather while the ones before are written, but no longer than this, since those may be waiting for a name. */
+const MAX_GATHER_MS = 25;
+
 /** One transaction for requests of one tenant. If any is refused, nothing is written and each is tried alone. */
 function createTogether(db: Database, tenantId: string, requests: WriteRequest[]): Promise<Created>[] {
   const together = inScimWrite(db, 'write', tenantId, async (write) => {
@@ -45,11 +49,20 @@ function createTogether(db: Database, tenantId: string, requests: WriteRequest[]
 }
 
 export function createUserWriter(db: Database): Writer {
-  // A provider's first sync sends many at once, and a transaction for several costs little more than for one.
-  const createInBatch = batched(async (requests: WriteRequest[]) => {
+  let writing: Promise<unknown> | undefined;
+
+  async function createAll(requests: WriteRequest[]): Promise<Promise<Created>[]> {
     const tenants = [...groupBy(requests, ({ tenantId }) => tenantId)];
     const results = new Map(tenants.map(([tenantId, some]) => [tenantId, createTogether(db, tenantId, some)]));
-    return requests.map(({ tenantId }) => results.get(tenantId)?.shift() as Promise<Created>);
+    const inOrder = requests.map(({ tenantId }) => results.get(tenantId)?.shift() as Promise<Created>);
+    writing = Promise.allSettled(inOrder);
+    return inOrder;
+  }
+
+  // A provider's first sync sends many at once, and a transaction for several costs little more than for one.
+  const createInBatch = batched(createAll, async (flush) => {
+    await Promise.race([writing, delay(MAX_GATHER_MS)]);
+    setImmediate(flush);
   });
 
   return {
