@@ -19,7 +19,7 @@ export async function findMissing(db: Queryable, change: Change): Promise<Entity
   const references = referencesOf(change.content);
   if (references.length === 0) return [];
   const wanted = [change, ...references];
-  // PostgreSQL plans this several times as fast as a join. Rows of one kind with another's id do no harm.
+  // This spares PostgreSQL the planning of a join. Rows of one kind with another's id do no harm.
   const text = 'select kind, id, version from privsync.entities where kind = any ($1) and id = any ($2)';
   const values = [[...new Set(wanted.map(({ kind }) => kind))], ...columns(wanted, 'id')];
   const rows = await db.query<EntityKey & { version: string }>({ text, timeoutMs: SLOW_MS }, values);
