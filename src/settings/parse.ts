@@ -45,7 +45,15 @@ export function urlOf(protocol: RegExp, example: string): z.ZodType<string> {
   return z.string({ error }).refine((text) => protocol.test(text) && URL.canParse(text), { error });
 }
 
+/**
+ * Why a file could not be used, without its path or its lines. A key may have been given in place of the path, and a
+ * parser of TOML quotes the lines around a fault.
+ */
+export function describeFileError(error: unknown): string {
+  return describeError(error).replace(/, open '.*| \d+: .*/, '');
+}
+
 export const fileContent = converted(
   (path) => readFileSync(path),
-  (error) => `names a file that cannot be read (${describeError(error)})`,
+  (error) => `names a file that cannot be read (${describeFileError(error)})`,
 );

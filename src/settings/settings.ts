@@ -1,12 +1,11 @@
 import { type ClientConnectConfig, loadClientConnectConfig } from '@temporalio/envconfig';
 import { z } from 'zod';
 import type { DecoderOptions } from '../messages/decode';
-import { describeError } from '../model/errors';
 import { DEFAULT_WORKFLOWS_AT_ONCE } from '../model/thresholds';
 import { type BrokerSettings, readBrokerSettings } from './brokers';
 import { type CallerSettings, readCallerSettings } from './callers';
 import { readDecoderSettings } from './decoder';
-import { type Environment, invalidSetting, parseEnvironment, urlOf, wholeNumber } from './parse';
+import { describeFileError, type Environment, invalidSetting, parseEnvironment, urlOf, wholeNumber } from './parse';
 import { type PayloadKey, readPayloadKeys } from './payload-keys';
 import { readWebhookSettings, type WebhookSettings } from './webhook';
 
@@ -36,7 +35,7 @@ function readTemporalSettings(env: Environment): ClientConnectConfig {
   try {
     return loadClientConnectConfig({ overrideEnvVars: Object.fromEntries(set) });
   } catch (error) {
-    return invalidSetting(`The TEMPORAL_* settings cannot be used (${describeError(error)}).`);
+    return invalidSetting(`The TEMPORAL_* settings cannot be used (${describeFileError(error)}).`);
   }
 }
 

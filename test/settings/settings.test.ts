@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { readSettings } from '../../src/settings/settings';
 
 const read = (env: object) => readSettings({ DATABASE_URL: 'postgres://localhost/db', ...env });
@@ -55,9 +58,23 @@ test.each([
   [{ KAFKA_BROKERS: 'kafka://host' }, 'KAFKA_BROKERS'],
   [{ ...kafka, KAFKA_SASL_PASSWORD: 'hunter2' }, 'KAFKA_SASL_MECHANISM'],
   [{ ...kafka, KAFKA_TLS_CA_FILE: 'no-such.pem' }, 'KAFKA_TLS_CA_FILE names a file that cannot be read'],
+  [{ ...kafka, KAFKA_TLS_KEY_FILE: '-----BEGIN PRIVATE KEY-----\nhunter2' }, 'no such file'],
+  [{ TEMPORAL_TLS_CLIENT_KEY_PATH: '-----BEGIN PRIVATE KEY-----\nhunter2' }, 'TEMPORAL_*'],
   [{ ...kafka, KAFKA_TLS_CERT_FILE: __filename }, 'KAFKA_TLS_KEY_FILE'],
   [{ AMQP_URL: 'amqp://guest:hunter2@host', AMQP_TLS_CA_FILE: __filename }, 'amqps://'],
 ])('%j is refused by name, and no value is repeated', (env, named) => {
   expect(() => read(env)).toThrow(named);
   expect(() => read(env)).not.toThrow('hunter2');
+});
+
+test("a broken line of Temporal's configuration file is not repeated", () => {
+  const folder = mkdtempSync(join(tmpdir(), 'privsync-settings-'));
+  const env = { TEMPORAL_CONFIG_FILE: join(folder, 'temporal.toml') };
+  try {
+    writeFileSync(env.TEMPORAL_CONFIG_FILE, '[profile.default]\napi_key = "hunter2\n');
+    expect(() => read(env)).toThrow('Invalid TOML');
+    expect(() => read(env)).not.toThrow('hunter2');
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
 });
