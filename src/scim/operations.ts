@@ -64,11 +64,15 @@ function readAttributes(type: ResourceType, op: Op, object: unknown, what: strin
 }
 
 /**
- * A removal from a group that was passed over might be a misspelt one of members, who would keep their access. An
- * extension's attribute is passed over all the same, and so is any in a reading by `withAccessOnly`.
+ * Whether a path that is not kept is refused instead of ignored. In a removal from a group it might be a misspelling of
+ * `members`, who would then keep their access. An extension's attribute is still ignored, unless it mentions members.
+ * Nothing is refused for the copy of GROUP that `withAccessOnly` makes.
  */
 function mustBeUnderstood(type: ResourceType, op: Op, path: string): boolean {
-  return type === GROUP && op === 'remove' && !/:extension:(?!.*member)/i.test(path);
+  if (type !== GROUP || op !== 'remove') return false;
+  const lower = path.toLowerCase();
+  const extensionAt = lower.lastIndexOf(':extension:');
+  return extensionAt < 0 || lower.includes('member', extensionAt);
 }
 
 function readOperation(type: ResourceType, given: unknown): ScimOperation[] {

@@ -1,7 +1,7 @@
 import { type Content, toContent } from '../model/content';
 import { type Contact, normalizeMark, type ScimMark } from '../model/scim';
 import { refuse } from './errors';
-import { MAX_CONTACTS } from './limits';
+import { MAX_CONTACTS, MAX_CONTACTS_IN_REQUEST } from './limits';
 import type { ScimOperation } from './operations';
 import type { Parts, Value } from './values';
 
@@ -77,8 +77,18 @@ function preferred(contacts: Contact[] = []): string | undefined {
   return (usable.find(({ primary }) => primary) ?? usable[0])?.value;
 }
 
+function assertFewContacts(operations: ScimOperation[]): void {
+  const count = operations
+    .filter(({ attribute }) => attribute.multiValued)
+    .reduce((sum, { value }) => sum + (Array.isArray(value) ? Math.max(value.length, 1) : 1), 0);
+  if (count > MAX_CONTACTS_IN_REQUEST) {
+    refuse('invalidValue', `A request can name at most ${MAX_CONTACTS_IN_REQUEST} emails and phone numbers.`);
+  }
+}
+
 /** The user after the operations. Their roles, and all else that SCIM has no attribute for, stay as they were. */
 export function applyToUser(content: UserContent, operations: ScimOperation[]): UserContent {
+  assertFewContacts(operations);
   const attributes = userAttributes(content) as Record<string, Value | undefined>;
   for (const operation of operations) {
     const { name } = operation.attribute;

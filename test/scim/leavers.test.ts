@@ -111,6 +111,7 @@ describe('beside a fault in another attribute', () => {
     [{ op: 'remove', path: 'groups' }, 400, 'mutability'],
     [{ op: 'add', path: 'displayName', value: 'a\0' }, 400, 'invalidValue'],
     [{ op: 'add', path: 'emails', value: membersOf(...range(101).map(String)) }, 400, 'invalidValue'],
+    [{ op: 'add', path: 'emails', value: Array(1001).fill('a') }, 400, 'invalidValue'],
   ])('a deactivation holds, and nothing else does: %#', async (fault, status, scimType) => {
     const patch = (value) => patchOf(fault, { op: 'replace', path: 'externalId', value: 'e2' }, setActive(value));
     const refused = await scim.must(status, 'PATCH', `/Users/${ada}`, patch(false));

@@ -271,3 +271,20 @@ describe('PATCH', () => {
     expect(Object.keys(Object.prototype)).toEqual([]);
   });
 });
+
+describe('the work of one request is bounded', () => {
+  test.each(['add', 'remove'])('it may %s 1,000 contacts, in one operation or in many', (op) => {
+    const inOne = (count) => [{ op, path: 'emails', value: Array(count).fill('a') }];
+    const inMany = (count) => Array(count).fill({ op, path: 'phoneNumbers.type', value: 'work' });
+    for (const operations of [inOne, inMany]) {
+      expect(patch(...operations(1000)).username).toBe('ada');
+      expect(() => patch(...operations(1001))).toThrow('at most 1000 emails and phone numbers');
+    }
+  });
+
+  // A search that began again at each `:extension:` would take hours.
+  test('a path as long as a body is read once', () => {
+    const path = `urn${':extension:'.repeat(1_000_000)}members`;
+    expect(() => readPatch(GROUP, patchOf({ op: 'remove', path }))).toThrow('is not the path of an attribute');
+  });
+});
