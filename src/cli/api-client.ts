@@ -50,12 +50,10 @@ async function toFailure(response: IncomingMessage, origin: string): Promise<Cli
   const { code, detail } = Object(await json(response).catch(() => ({}))) as { code?: string; detail?: string };
   if (statusCode === 414 || statusCode === 431) return tooLong();
   const isTransient = statusCode === 502 || statusCode === 503;
-  if (!code || !detail)
-    return new CliError(
-      `${origin} answered ${statusCode}, and not as privsync would. Check --url.`,
-      EXIT.cannotRun,
-      isTransient,
-    );
+  if (!code || !detail) {
+    const message = `${origin} answered ${statusCode}, and not as privsync would. Check --url.`;
+    return new CliError(message, EXIT.cannotRun, isTransient);
+  }
   const remedy = statusCode === 401 ? ' Set PRIVSYNC_API_TOKEN.' : '';
   return new CliError(`${detail}${remedy} (${code})`, ANSWERS_NO.test(code) ? EXIT.no : EXIT.cannotRun, isTransient);
 }
@@ -67,12 +65,12 @@ export function createApiClient(url: string): ApiClient {
   const { PRIVSYNC_API_TOKEN = '', PRIVSYNC_READ_TOKEN = '' } = process.env;
   const [token] = `${PRIVSYNC_API_TOKEN} ${PRIVSYNC_READ_TOKEN}`.trim().split(/\s+/);
 
-  function lost(error: unknown): never {
+  function cannotReach(error: unknown): never {
     const message = `Cannot reach privsync at ${base.origin} (${describeError(error)}). Start it, or set --url or PRIVSYNC_URL.`;
     throw new CliError(message, EXIT.cannotRun, true);
   }
 
-  // Not `fetch`, which would resolve an id such as ".." as if it were part of the path.
+  // It does not use `fetch`, which would resolve an id such as ".." as if it were part of the path.
   async function open(route: string, { method = 'GET', query, body }: Call = {}): Promise<IncomingMessage> {
     const send = base.protocol === 'https:' ? (await import('node:https')).request : httpRequest;
     const headers = {
@@ -84,9 +82,12 @@ export function createApiClient(url: string): ApiClient {
       const request = send(base, options, resolve).on('error', reject);
       request.setTimeout(SILENCE_TIMEOUT_MS, () => request.destroy(new Error('no answer')));
       request.end(Buffer.isBuffer(body) ? body : JSON.stringify(body));
-      // A server may hang up on such a request before it has been sent.
-    }).catch((error: unknown) => (options.path.length > MAX_HEAD_BYTES ? Promise.reject(tooLong()) : lost(error)));
-    // Rejected messages come with results, like those that were accepted.
+    }).catch((error: unknown) => {
+      // A server may hang up on a URL that is too long, instead of answering.
+      if (options.path.length > MAX_HEAD_BYTES) throw tooLong();
+      return cannotReach(error);
+    });
+    // A 422 for messages still has a result for each of them, so it counts as an answer.
     const isAnswer = (response.statusCode ?? 500) < 300 || (response.statusCode === 422 && route === '/v1/messages');
     if (!isAnswer) throw await toFailure(response, base.origin);
     return response;
@@ -96,7 +97,7 @@ export function createApiClient(url: string): ApiClient {
     const response = await open(route, options);
     return text(response)
       .then((body) => body && JSON.parse(body))
-      .catch(lost);
+      .catch(cannotReach);
   }
 
   return {

@@ -30,12 +30,15 @@ export interface BulkJobClient {
 }
 
 const PIECE_SIZE = 5000;
-/** With two, the server would finish both together, and stand idle while the next is read. */
+/** With only two at once, the server would finish both together, and stand idle while the next is read. */
 const UPLOADS_AT_ONCE = 3;
 const MAX_LISTED = 1000;
 const OUTAGE_TIMEOUT_MS = 300_000;
 
-/** An older server would lose a sheet's dates, or a tie, in silence. It refuses the keys that ask it to check those. */
+/**
+ * An older server would silently lose a sheet's dates, or a tie. So the request has keys that such a server refuses,
+ * and this explains that refusal.
+ */
 function explainOlderServer(error: unknown): never {
   if (!(error instanceof CliError && error.message.includes('Unrecognized key'))) throw error;
   throw new CliError('Nothing was written: the server is older than this command. Upgrade it, or use its own command.');

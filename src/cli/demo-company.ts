@@ -1,26 +1,20 @@
 import { CLASS_NAMES, type Kind } from '../model/entities';
 
-// A small company for the demo, with something for each page of the console to show. None of it alters what ada and
-// grace hold, so the tenant acme has no admin server, whose defaults they would get.
+// A small company for the demo, with something for each page of the console to show. It must not alter what ada and
+// grace hold. That is why the tenant acme has no admin server: they would get its defaults.
 
-const entity =
-  (kind: Kind) =>
-  (id: string, fields: object): object => ({
-    _class: CLASS_NAMES[kind],
-    _operationType: 'UPDATE',
-    id,
-    tenantId: 'acme',
-    ...fields,
-  });
+export function messageFor(kind: Kind, id: string, fields: object): object {
+  return { _class: CLASS_NAMES[kind], _operationType: 'UPDATE', id, tenantId: 'acme', ...fields };
+}
 
 const permission = (id: string): object =>
-  entity('permission')(id, { name: id.toUpperCase().replaceAll('-', '_'), tenantId: null });
+  messageFor('permission', id, { name: id.toUpperCase().replaceAll('-', '_'), tenantId: null });
 
 const role = (id: string, name: string, parentRoleId: string | null, permissionIds: string[], more = {}): object =>
-  entity('role')(id, { name, parentRoleId, permissionIds, ...more });
+  messageFor('role', id, { name, parentRoleId, permissionIds, ...more });
 
 const user = (id: string, name: string, fields: object, tenantId = 'acme'): object =>
-  entity('user')(id, {
+  messageFor('user', id, {
     name,
     username: name.toLowerCase().replace(' ', '.'),
     email: `${id}@${tenantId}.example`,
@@ -51,9 +45,14 @@ export const CATALOG = [
   role('buyer', 'Buyer', 'approver', ['read-order']),
   role('approver', 'Approver', 'buyer', ['update-order']),
 
-  entity('account')('emea', { name: 'EMEA' }),
-  entity('account')('emea-north', { name: 'EMEA North', parentAccountId: 'emea' }),
-  entity('server')('globex-admin', { name: 'Globex', tenantId: 'globex', admin: true, defaultUserRoleIds: ['staff'] }),
+  messageFor('account', 'emea', { name: 'EMEA' }),
+  messageFor('account', 'emea-north', { name: 'EMEA North', parentAccountId: 'emea' }),
+  messageFor('server', 'globex-admin', {
+    name: 'Globex',
+    tenantId: 'globex',
+    admin: true,
+    defaultUserRoleIds: ['staff'],
+  }),
 ];
 
 const priya = (fields: object): object =>
@@ -92,7 +91,7 @@ export const STAFF = [
 export const LATER_CHANGES = [
   priya({ roleIds: ['support-lead', 'viewer'] }),
   tomas('v2'),
-  entity('user')('jonas', { _operationType: 'DELETE' }),
+  messageFor('user', 'jonas', { _operationType: 'DELETE' }),
   role('support', 'Support agent', 'staff', ['read-customer', 'update-order'], GLOBAL),
 ];
 

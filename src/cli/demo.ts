@@ -4,24 +4,25 @@ import { admit } from '../intake/admit';
 import { keepRejected } from '../intake/dead-letters';
 import { createDecoder } from '../messages/decode';
 import type { Change } from '../model/change';
-import { CLASS_NAMES, type Kind } from '../model/entities';
+import type { Kind } from '../model/entities';
 import { readerOf } from '../reader/reader';
 import type { Resources } from '../services/resources';
 import { awaitWritten } from '../store/sync/await-written';
 import { applyChanges } from '../store/write/apply-changes';
-import { CATALOG, LATER_CHANGES, STAFF, UNREADABLE } from './demo-company';
+import { CATALOG, LATER_CHANGES, messageFor, STAFF, UNREADABLE } from './demo-company';
 import { formatSummary } from './format/summary';
 
-const tenantId = 'acme';
+type State = SyncStatus['state'];
 
-/** Its catalog is written in one batch, as an import is. Its people get workflows, which the console links to. */
+const decode = createDecoder();
+const toBytes = (message: object): Buffer => Buffer.from(JSON.stringify({ _timestamp: Date.now(), ...message }));
+const toChanges = (messages: object[]): Change[] =>
+  messages.map((message) => decode(toBytes(message))).flatMap((each) => ('change' in each ? each.change : []));
+
+/**
+ * Writes the company's catalog in one batch, as an import would. Its people get workflows, for the console to link to.
+ */
 async function addCompany(deps: Pick<Resources, 'db' | 'temporal'>): Promise<void> {
-  const decode = createDecoder();
-  const toBytes = (message: object): Buffer => Buffer.from(JSON.stringify({ _timestamp: Date.now(), ...message }));
-  const toChanges = (messages: object[]): Change[] =>
-    messages
-      .map((message) => decode(toBytes(message)))
-      .flatMap((each) => (each.status === 'accepted' ? each.change : []));
   async function store(changes: Change[]): Promise<void> {
     await admit(deps, changes, 'request');
     await awaitWritten(deps.db, changes);
@@ -41,10 +42,9 @@ async function addCompany(deps: Pick<Resources, 'db' | 'temporal'>): Promise<voi
 /** Tells the product's story with real messages. Each line is printed once the workflow says that it is true. */
 export async function runDemo(resources: Resources, stopping: AbortSignal): Promise<void> {
   const { temporal, directory, log } = resources;
-  const decode = createDecoder();
   const now = Date.now();
 
-  async function reaches(kind: Kind, id: string, state: SyncStatus['state']): Promise<SyncStatus> {
+  async function reaches(kind: Kind, id: string, state: State): Promise<SyncStatus> {
     const workflow = temporal.workflow.getHandle(entityWorkflowId(kind, id));
     const look = async (): Promise<SyncStatus> => {
       const status = await workflow.query(syncStatusQuery);
@@ -55,15 +55,9 @@ export async function runDemo(resources: Resources, stopping: AbortSignal): Prom
     return retryUntil(stopping, look, { maxDelayMs: 50 });
   }
 
-  async function send(
-    kind: Kind,
-    id: string,
-    fields: object,
-    state: SyncStatus['state'] = 'synced',
-  ): Promise<SyncStatus> {
-    const message = { _class: CLASS_NAMES[kind], _operationType: 'UPDATE', _timestamp: now, id, tenantId, ...fields };
-    const decoded = decode(Buffer.from(JSON.stringify(message)));
-    if (decoded.status === 'accepted') await admit(resources, [decoded.change], 'request');
+  async function send(kind: Kind, id: string, fields: object, state: State = 'synced'): Promise<SyncStatus> {
+    const message = messageFor(kind, id, { _timestamp: now, ...fields });
+    await admit(resources, toChanges([message]), 'request');
     return reaches(kind, id, state);
   }
 
@@ -96,13 +90,9 @@ export async function runDemo(resources: Resources, stopping: AbortSignal): Prom
   console.log(formatSummary(await readerOf(directory, log).summary('ada')).replace(/^/gm, '     '));
 
   const grace = { name: 'Grace Okafor', username: 'grace.okafor', email: 'grace@acme.example' };
-  await send(
-    'user',
-    'grace',
-    { ...grace, roleIds: ['viewer', 'auditor'] },
-    known.has('auditor') ? 'synced' : 'waiting',
-  );
-  if (!known.has('auditor')) console.log('5. User grace is left waiting for the role auditor, to look at in the UI.');
+  const awaitsAuditor = !known.has('auditor');
+  await send('user', 'grace', { ...grace, roleIds: ['viewer', 'auditor'] }, awaitsAuditor ? 'waiting' : 'synced');
+  if (awaitsAuditor) console.log('5. User grace is left waiting for the role auditor, to look at in the UI.');
 
   // A later run keeps whatever has been done to the company since.
   if (!known.has('staff')) await addCompany(resources);

@@ -11,7 +11,7 @@ export interface InputOptions {
   listSeparator?: string;
 }
 
-/** `now` is settled here, before any input is read, so that all of the input has one time and none is older. */
+/** `now` is fixed here, before any input is read, so that all of the input has one time, from before it was read. */
 function parseAsOf(text: string): string {
   if (text.trim().toLowerCase() === 'now') return new Date().toISOString();
   return /^\d{4}-\d\d-\d\d$/.test(text) ? `${text}T00:00:00Z` : text.replace(/(:\d\d\.\d{9})\d+/, '$1');

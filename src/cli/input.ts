@@ -35,7 +35,7 @@ export interface Piece {
   body: Buffer;
   /** The line on which each message starts. */
   lines: number[];
-  /** What could not even be cut out of the file. A piece may hold nothing else. */
+  /** The lines that could not be read as messages, and so are not in `body`. A piece may have only these. */
   unsent: RejectedLine[];
 }
 
@@ -69,7 +69,7 @@ async function openFile(file: string, input: Input, pages: Pages): Promise<OpenF
     const onWarning = (text: string): void => printNotice(`${nameOf(file)} ${text}`);
     return { file, isCsv: true, frames: readCsv(from(0), { ...input, kind, onWarning }) };
   }
-  // Otherwise a status that was to be renamed or mapped would go unread.
+  // These options do nothing for JSON. Ignoring them could leave a status unread, so they are refused.
   if ((column ?? value ?? listSeparator) && startsLikeJson(head)) {
     throw new CliError(`--column, --value and --list-separator are for CSV, and ${nameOf(file)} is JSON.`);
   }

@@ -25,22 +25,17 @@ export function printRejection(rejected: RejectedLine): void {
 
 /** Names the entities whose content lost a tie, in the input itself or to the store. */
 export function printLostTies({ count, entities }: LostTies): void {
-  const print = (isRepeated: boolean, describe: (names: string) => string): void => {
-    const names = entities.filter((each) => each.isRepeated === isRepeated).map(({ kind, id }) => `${kind} ${id}`);
-    if (names.length > 0) printNotice(describe(names.join(', ')));
-  };
-  print(
-    true,
-    (names) =>
-      `Given more than once with different content, of which only one counts: ${names}. ` +
-      'Give each entity once. Only the rows of one CSV file are joined.',
-  );
-  print(
-    false,
-    (names) =>
-      `Not written, having lost a tie to other content with the same time: ${names}. ` +
-      'Import again with a later time, such as --as-of now.',
-  );
+  const namesOf = (isRepeated: boolean): string =>
+    entities.flatMap((each) => (each.isRepeated === isRepeated ? `${each.kind} ${each.id}` : [])).join(', ');
+  const [repeated, lost] = [namesOf(true), namesOf(false)];
+  if (repeated) {
+    const remedy = 'Give each entity once. Only the rows of one CSV file are joined.';
+    printNotice(`Given more than once with different content, of which only one counts: ${repeated}. ${remedy}`);
+  }
+  if (lost) {
+    const remedy = 'Import again with a later time, such as --as-of now.';
+    printNotice(`Not written, having lost a tie to other content with the same time: ${lost}. ${remedy}`);
+  }
   if (count > entities.length) printNotice(`${withCommas(count - entities.length)} more lost a tie.`);
 }
 

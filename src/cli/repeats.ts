@@ -2,7 +2,7 @@ import { type LostTies, MAX_TIES_LISTED } from '../model/bulk';
 import type { Change } from '../model/change';
 import { formatKey } from '../model/entities';
 
-/** This bounds the memory. An import has no such bound, since PostgreSQL finds its repeats. */
+/** This bounds the memory of `inspect`. An import needs no such bound, since PostgreSQL finds its repeats. */
 const MAX_REMEMBERED = 1_000_000;
 const REPEATED = -1;
 

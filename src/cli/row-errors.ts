@@ -4,8 +4,8 @@ import { formatPlace, printNotice } from './notices';
 
 const MAX_LINES_LISTED = 20;
 
-/** An error's first clause, without the way out. A header in quotes may hold a full stop. */
-export const causeOf = ({ error }: RejectedLine): string =>
+/** The cause of an error, without the remedy that follows it. A full stop within a quoted header does not end it. */
+export const firstClauseOf = ({ error }: RejectedLine): string =>
   /^(?:"[^"]*"|[^"])*?(?=[.;] )/.exec(error.message)?.[0] ?? error.message;
 
 const formatLines = ({ line, otherLine }: RejectedLine): string =>
@@ -17,8 +17,8 @@ export class RowErrors {
 
   /** Gives the first line with the same cause, if there is another. */
   add(rejected: RejectedLine): number | undefined {
-    // Numbers outside quotes are lines and positions in a list.
-    const key = `${rejected.file}\n${causeOf(rejected).replace(/("[^"]*")|\d+/g, '$1')}`;
+    // Numbers outside quotes are lines or positions in a list, so they are left out when causes are compared.
+    const key = `${rejected.file}\n${firstClauseOf(rejected).replace(/("[^"]*")|\d+/g, '$1')}`;
     const same = this.byCause.get(key);
     if (!same) return void this.byCause.set(key, { count: 1, first: [rejected] });
     const { line } = same.first[0];

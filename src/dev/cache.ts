@@ -24,7 +24,7 @@ export async function cached(name: string, fill: (folder: string) => Promise<unk
   return folder;
 }
 
-/** Why a fetch failed, in a line: the end of what its program printed, or else the error's own cause. */
+/** Why a program failed, in a line: the end of what it printed, or else the error's own cause. */
 export function describeFailure(error: unknown): string {
   return describeError((error as { stderr?: string }).stderr || error).slice(-300);
 }

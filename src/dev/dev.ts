@@ -40,7 +40,7 @@ function makeFolder(path: string): string {
   }
 }
 
-/** npm and npx pass a signal on to their shell, which dies without passing it further. That must stop this too. */
+/** Stops this process once its parent has gone. npm and npx pass a signal only to their shell, which then dies. */
 function stopWithNpm(): void {
   if (!['start', 'npx'].includes(process.env.npm_lifecycle_event ?? '')) return;
   const shell = process.ppid;

@@ -14,7 +14,7 @@ export interface PostgresInstall {
 
 const NOBODY = 65534;
 
-/** Where root puts files that the user `nobody` needs. Not TMPDIR, which may be closed to other users. */
+/** Where root puts files that the user `nobody` needs. It is not TMPDIR, which may be closed to other users. */
 export const SHARED_TEMP = '/tmp';
 
 /**
@@ -33,15 +33,8 @@ export async function installPostgres(dataDir: string): Promise<PostgresInstall>
   if (spawnSync(join(plain.bin, 'postgres'), ['--version'], options).status === 0) return asNobody;
 
   const copy = mkdtempSync(join(SHARED_TEMP, 'privsync-postgres-'));
-  cpSync(native, copy, {
-    recursive: true,
-    verbatimSymlinks: true,
-  });
-  for (const path of [
-    copy,
-    ...readdirSync(copy, { recursive: true, encoding: 'utf8' }).map((name) => join(copy, name)),
-  ]) {
-    chmodSync(path, 0o755);
-  }
+  cpSync(native, copy, { recursive: true, verbatimSymlinks: true });
+  chmodSync(copy, 0o755);
+  for (const name of readdirSync(copy, { recursive: true, encoding: 'utf8' })) chmodSync(join(copy, name), 0o755);
   return { ...asNobody, bin: join(copy, 'bin'), remove: () => rmSync(copy, { recursive: true, force: true }) };
 }

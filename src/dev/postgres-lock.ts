@@ -16,7 +16,7 @@ function unlockIfZombie(dataDir: string): void {
   }
 }
 
-/** The processes of a run that was killed hold the folder for a moment longer. */
+/** Retries the start for a while, since the processes of a run that was killed hold the folder for a moment longer. */
 export async function onceUnlocked(dataDir: string, start: () => Promise<ServerProcess>): Promise<ServerProcess> {
   const deadline = Date.now() + UNLOCK_GRACE_MS;
   for (;;) {

@@ -4,8 +4,9 @@ import { chownSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, wri
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { describeError, PrivsyncError } from '../model/errors';
+import { PrivsyncError } from '../model/errors';
 import { openDatabase } from '../store/database/database';
+import { describeFailure } from './cache';
 import { LOOPBACK } from './ports';
 import { installPostgres, SHARED_TEMP } from './postgres-install';
 import { onceUnlocked } from './postgres-lock';
@@ -30,8 +31,7 @@ async function createCluster(dataDir: string, password: string): Promise<void> {
     await promisify(execFile)(join(bin, 'initdb'), ['-D', dataPath, `--pwfile=${passwordFile}`, ...settings], options);
     renameSync(draft, dataDir);
   } catch (error) {
-    const cause = describeError((error as { stderr?: string }).stderr || error);
-    throw new PrivsyncError('CANNOT_START', `PostgreSQL could not create ${dataDir} (${cause}).`);
+    throw new PrivsyncError('CANNOT_START', `PostgreSQL could not create ${dataDir} (${describeFailure(error)}).`);
   } finally {
     remove();
     rmSync(passwordFile, { force: true });

@@ -35,17 +35,14 @@ export async function startServer(server: ServerCommand): Promise<ServerProcess>
   const { name, command, args, signal, logFile, assertUp } = server;
   const { env, ...options } = server.options ?? {};
   const log = openSync(logFile, 'a', 0o600);
-  // In a group of its own it does not get the terminal's Ctrl-C, and so is still there while its clients drain.
-  const launcher = spawn(
-    process.execPath,
-    [join(__dirname, 'stop-with-parent.js'), JSON.stringify({ command, args, signal, options })],
-    {
-      env,
-      detached: true,
-      windowsHide: true,
-      stdio: ['pipe', log, log],
-    },
-  );
+  const script = [join(__dirname, 'stop-with-parent.js'), JSON.stringify({ command, args, signal, options })];
+  // Detached, the server does not get the terminal's Ctrl-C, and so is still there while its clients drain.
+  const launcher = spawn(process.execPath, script, {
+    env,
+    detached: true,
+    windowsHide: true,
+    stdio: ['pipe', log, log],
+  });
   closeSync(log);
 
   const exited = once(launcher, 'exit');

@@ -17,7 +17,7 @@ export interface TemporalOptions {
   dynamicConfig?: string[];
 }
 
-/** A production server caches its search attributes. The development server reads them a dozen times for a workflow. */
+/** Caches search attributes, as a production server does. Otherwise they are read a dozen times for each workflow. */
 export const CACHE_SEARCH_ATTRIBUTES = 'system.forceSearchAttributesCacheRefreshOnRead=false';
 
 const TYPE_NAMES = { KEYWORD: 'Keyword', KEYWORD_LIST: 'KeywordList' };
@@ -39,7 +39,7 @@ export async function startTemporal(
     ...['server', 'start-dev', '--ip', LOOPBACK, '--port', String(port)],
     ...(uiPort ? ['--ui-port', String(uiPort), '--ui-disable-news-fetch'] : ['--headless']),
     ...(codecUrl ? ['--ui-codec-endpoint', codecUrl] : []),
-    // The namespace is made with them, so that no cache can lack them.
+    // The search attributes are made with the namespace, so that no cache is filled before they exist.
     ...Object.values(SEARCH_ATTRIBUTES).map(({ name, type }) => `--search-attribute=${name}=${TYPE_NAMES[type]}`),
     ...dynamicConfig.flatMap((value) => ['--dynamic-config-value', value]),
     // Without its write-ahead log SQLite is far slower.

@@ -17,7 +17,7 @@ import { parseMessage } from './framing/wire';
 import type { JsonObject } from './json/tree';
 import { readOwnId } from './json/values';
 import { MAX_MESSAGE_BYTES, MAX_PARSED_BYTES, TOO_DEEP, TOO_LARGE } from './limits';
-import { attempt, ifReadable, rejection, ThrownRejection } from './rejection';
+import { attempt, ifReadable, reject, rejection, ThrownRejection } from './rejection';
 
 /** `unread` is there if the message has keys that were not read. `fields` and `id` are there only for a dump. */
 export type Decoded =
@@ -54,11 +54,8 @@ const NO_IDENTITIES: ReadonlySet<string> = new Set();
 
 function findStrictRejection({ kind }: Envelope, status: StatusFlags, [key]: string[]): Rejection | undefined {
   if (key !== undefined) {
-    return rejection(
-      'UNREAD_KEY',
-      key,
-      'was not read; if it cannot mean less access, list it in PRIVSYNC_IGNORED_KEYS',
-    );
+    const cause = 'was not read; if it cannot mean less access, list it in PRIVSYNC_IGNORED_KEYS';
+    return rejection('UNREAD_KEY', key, cause);
   }
   return kind === 'user' && status.inactive === undefined && !takesAccessAway(status) ? NO_STATUS : undefined;
 }
@@ -75,7 +72,7 @@ export function createDecoder(options: DecoderOptions = {}): Decoder {
     maxSkewSeconds: options.maxSkewSeconds ?? DEFAULT_MAX_SKEW_SECONDS,
   });
 
-  /** A delete applies whatever else is wrong with its message, so `rejectionOfBytes` counts only after that. */
+  /** A delete applies whatever else is wrong with its message, so it is looked for before `rejectionOfBytes` counts. */
   function readEntity(
     envelope: Envelope,
     message: JsonObject,
@@ -139,12 +136,14 @@ export function createDecoder(options: DecoderOptions = {}): Decoder {
 
 /** Reads the time that a caller gives for entities with no envelope, or throws a `PrivsyncError`. */
 export function readAsOf(text: string, { zone, maxSkewSeconds = DEFAULT_MAX_SKEW_SECONDS }: DecoderOptions): Timestamp {
-  const read = attempt(() => readTimestamp(text, 'as-of', { zone, maxSkewSeconds }));
-  // A date such as 20260102 is also an epoch number, but not one that anybody means.
-  if (!(read instanceof ThrownRejection || (/^[\d.]{4,}$/.test(text.trim()) && read < '2001'))) return read;
-  const error =
-    read instanceof ThrownRejection
-      ? read.rejection
-      : rejection('INVALID_FIELD', 'as-of', `would be read as ${read}; write it as in 2026-03-01T09:30:00Z`);
-  throw new PrivsyncError('INVALID_REQUEST', `${error.message}.`, { errors: [error] });
+  const read = attempt(() => {
+    const asOf = readTimestamp(text, 'as-of', { zone, maxSkewSeconds });
+    // A date such as 20260102 is also an epoch number, but not one that anybody means.
+    if (/^[\d.]{4,}$/.test(text.trim()) && asOf < '2001') {
+      reject('INVALID_FIELD', 'as-of', `would be read as ${asOf}; write it as in 2026-03-01T09:30:00Z`);
+    }
+    return asOf;
+  });
+  if (!(read instanceof ThrownRejection)) return read;
+  throw new PrivsyncError('INVALID_REQUEST', `${read.rejection.message}.`, { errors: [read.rejection] });
 }

@@ -16,7 +16,7 @@ export interface Gain {
   unusablePermissionIds: string[];
 }
 
-/** The sound ones of these roles, with their ancestors, each once. */
+/** These roles and their ancestors, each once. A role whose ancestry is broken is left out, since it grants nothing. */
 function withAncestors(catalog: Catalog, roles: Role[]): Role[] {
   const hierarchy = roleHierarchy(catalog.role);
   const seen = new Set<Role>();
@@ -40,7 +40,8 @@ export function gainOf({ role, before, after }: Proposal): Gain {
   const rolesAfter = withAncestors(after, rolesBefore.length > 0 ? [role] : soundRolesFrom(after.role, [role]));
   const granted = authoritiesOf(before, rolesBefore);
 
-  // A global role that lists a permission gets it only if it comes as a global one, and a tenant's role in either case.
+  // A tenant's role can use a permission that arrives as global or as the tenant's, but a global role only the former.
+  // So a tenant's role that lists one is a gain unless a tenant's role listed it before.
   const listedByAny = new Set(rolesBefore.flatMap((each) => unusableIdsOf(before, each)));
   const listedInTenant = new Set(rolesBefore.flatMap((each) => (each.tenantId ? unusableIdsOf(before, each) : [])));
   const newlyListedBy = (each: Role): string[] =>

@@ -19,7 +19,7 @@ interface FieldRule {
   errors(proposal: Proposal): (string | false)[];
 }
 
-/** Upper case comes first so that `ß` meets `ss`. */
+/** It goes through upper case so that `ß` equals `ss`. */
 function comparable(name: string | null): string {
   return (name ?? '').trim().normalize('NFC').toUpperCase().toLowerCase().normalize('NFC');
 }

@@ -45,7 +45,7 @@ export function toRole(input: RoleInput, id: string, tenantId: string | null): R
   };
 }
 
-/** A group stays SCIM's through an update, and its name stays as the provider sent it unless the update changes it. */
+/** Keeps SCIM's mark through an update. A name that differs only by being trimmed is kept as the provider sent it. */
 export function keepScimMark(role: Role, { scim, name }: Role): Role {
   return scim ? { ...role, name: name?.trim() === role.name ? name : role.name, scim } : role;
 }

@@ -15,12 +15,9 @@ export type RoleVerdict =
   /** `errors` lists every error when the code is `ROLE_INVALID`. */
   | { valid: false; code: ErrorCode; message: string; errors: Rejection[] };
 
-const invalid = (code: ErrorCode, message: string, errors: Rejection[] = []): RoleVerdict => ({
-  valid: false,
-  code,
-  message,
-  errors,
-});
+function invalid(code: ErrorCode, message: string, errors: Rejection[] = []): RoleVerdict {
+  return { valid: false, code, message, errors };
+}
 
 const noSuchRole = (id: string): string => `There is no role ${quote(id)}.`;
 
@@ -38,7 +35,7 @@ export function hasTenantAccess(writer: Writer): boolean {
   return writer === 'operator' || writer.tenantAccess || (!writer.tenantId && !writer.applicationAccess);
 }
 
-function escalation(writer: Writer, proposal: Proposal): string | undefined {
+function describeEscalation(writer: Writer, proposal: Proposal): string | undefined {
   if (writer === 'operator') return undefined;
   const held = new Set(writer.authorities);
   const { authorities, unusablePermissionIds: unusable } = gainOf(proposal);
@@ -61,7 +58,7 @@ function judgeDelete(role: Role, catalog: Catalog): RoleVerdict {
 function judgeProposal(writer: Writer, role: Role, askedTenantId: string | null, before: Catalog): RoleVerdict {
   const after = withEntries(before, [{ kind: 'role', id: role.id, entity: role }]);
   const proposal = { role, askedTenantId, before, after };
-  const escalated = escalation(writer, proposal);
+  const escalated = describeEscalation(writer, proposal);
   if (escalated) return invalid('PRIVILEGE_ESCALATION', escalated);
   const errors = fieldErrors(proposal);
   return errors.length > 0 ? invalid('ROLE_INVALID', 'The role is not valid.', errors) : { valid: true, role };

@@ -4,7 +4,7 @@ import { type Path, resolvePath } from './paths';
 import { type Attribute, findAttribute, GROUP, type ResourceType } from './schema';
 import { byLowerKey, isObject, type Parts, readScalar, readValue, type Value } from './values';
 
-/** Every provider's request is read as these: one operation on one attribute that is kept, with a well-typed value. */
+/** One operation, with a checked value, on one attribute that is kept. Every request is read as a list of these. */
 export interface ScimOperation {
   op: 'add' | 'replace' | 'remove';
   attribute: Attribute;
@@ -121,14 +121,17 @@ export function readResource(type: ResourceType, body: unknown): ScimOperation[]
   if (required && given.findLast(({ attribute }) => attribute === required)?.op !== 'replace') {
     refuse('invalidValue', `${type.uniqueName} is required.`);
   }
-  // The two attributes that decide access change only when a request speaks of them.
+  // `active` and `members` decide access, so they are not cleared when a request leaves them out.
   const cleared = type.attributes
     .filter(({ name, mutability }) => name !== type.accessAttribute && mutability !== 'readOnly')
     .map((attribute): ScimOperation => ({ op: 'remove', attribute }));
   return [...cleared, ...given.filter(({ op, attribute }) => op !== 'remove' || attribute.name !== 'active')];
 }
 
-/** The type as if it kept nothing but what decides access. Read by this, a request has no fault in another attribute. */
+/**
+ * A copy of the type with only the attribute that decides access. Reading a request with it ignores faults in the other
+ * attributes, so that they cannot hold up a revocation.
+ */
 export function withAccessOnly(type: ResourceType): ResourceType {
   return { ...type, attributes: type.attributes.filter(({ name }) => name === type.accessAttribute) };
 }

@@ -12,7 +12,9 @@ const OTHER_SCHEMA = /^(urn|https?):/i;
 const FIRST_NAME = /^[a-z_$][\w$-]*/i;
 const AFTER_NAME = /^(?:\[(.*)\])?(?:\.([\w$-]+))?$/s;
 
-/** `resource` is the type's schema alone, whose value holds attributes as a resource does. */
+/**
+ * Gives `resource` for a path that is only the type's schema URN. The value at such a path is an object of attributes.
+ */
 export function resolvePath(type: ResourceType, text: string): Path | 'resource' | 'not kept' | 'malformed' {
   const [schema = '', typeName = type.name] = CORE_SCHEMA.exec(text.trim()) ?? [];
   const path = text.trim().slice(schema.length);

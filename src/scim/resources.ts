@@ -11,13 +11,13 @@ import { type UserContent, userAttributes } from './users';
 export interface Stored<C = UserContent | GroupContent> {
   id: string;
   version: Version;
-  /** As the provider sees it. That is as it is stored, unless it was taken over. */
+  /** The content as the provider sees it, which differs from what is stored only after a takeover. */
   content: C;
   /** What is stored, if a message has taken it over. The provider can then only take access away. */
   takenOver?: Content<'user' | 'role'>;
 }
 
-/** Shows what a message stored, with what is left of the mark. Each type has a name that SCIM requires. */
+/** How the provider sees an entity that a message took over. SCIM requires a name, so the id stands in for none. */
 export function toTakenOver({ kind }: ResourceType, stored: Stored<Content<'user'>>, mark: ScimMark): Stored {
   const { id, version, content } = stored;
   const { name, username, email } = content;

@@ -125,7 +125,7 @@ export const GROUP: ResourceType = {
 
 export const RESOURCE_TYPES = [USER, GROUP];
 
-/** Names have no case. */
+/** SCIM compares the names of attributes without regard to case. */
 export function findAttribute(attributes: Attribute[] | undefined, name: string): Attribute | undefined {
   const wanted = name.toLowerCase();
   return attributes?.find((attribute) => attribute.name.toLowerCase() === wanted);

@@ -5,7 +5,7 @@ import { resolvePath } from './paths';
 import type { ResourceType } from './schema';
 import { toResourceId } from './values';
 
-/** One thing that a resource must have. All of them can be answered from an index. */
+/** One thing that a resource must have. Every kind of condition can be answered from an index. */
 export interface Condition {
   attribute: 'id' | 'members' | 'userName' | 'displayName' | 'externalId' | 'emails';
   value: string;
@@ -21,7 +21,7 @@ export interface Search {
   count: number;
 }
 
-const SINGLE_VALUED = ['id', 'userName', 'displayName', 'externalId'];
+const SEARCHABLE = ['id', 'members', 'userName', 'displayName', 'externalId', 'emails'];
 
 /** Entra ID asks whether a user has a manager before it sets one. None is kept, so nobody matches. */
 const MANAGER = /^(urn:.*:)?manager(\.value)?$/i;
@@ -40,7 +40,7 @@ function toCondition(resourceType: ResourceType, term: Term): Condition | undefi
   if (typeof path === 'string') return undefined;
   const attribute = path.attribute.name as Condition['attribute'];
   const isSupported = 'where' in term ? path.attribute.multiValued && !path.sub : true;
-  if (!isSupported || ![...SINGLE_VALUED, 'emails', 'members'].includes(attribute)) unsupported(term);
+  if (!isSupported || !SEARCHABLE.includes(attribute)) unsupported(term);
 
   const comparisons: FilterTerm[] = 'where' in term ? term.where : [{ ...term, path: path.sub?.name ?? 'value' }];
   const partOf = (name: string): unknown => comparisons.find((each) => each.path.toLowerCase() === name)?.value;

@@ -21,7 +21,7 @@ function hasParts(item: Parts, parts: Parts): boolean {
   return Object.entries(parts).every(([name, part]) => comparable(item[name]) === comparable(part));
 }
 
-/** An item that is listed for removal is known by its value, and by its type if it gives one. */
+/** An item in a list to remove is matched by whichever of its value and its type it gives. */
 function isListed(item: Parts, { value = null, type }: Parts): boolean {
   return hasParts(item, type == null ? { value } : value === null ? { type } : { value, type });
 }
@@ -29,17 +29,17 @@ function isListed(item: Parts, { value = null, type }: Parts): boolean {
 function removeContacts(items: Parts[], { where = {}, sub, value }: ScimOperation): Parts[] {
   const isChosen = (item: Parts): boolean =>
     hasParts(item, where) && (!value || (value as Parts[]).some((listed) => isListed(item, listed)));
-  // Nothing is left of an address or a number without its value.
+  // An address or a number means nothing without its value, so removing that removes the whole item.
   if (!sub || sub.name === 'value') return items.filter((item) => !isChosen(item));
   return items.map((item) => (isChosen(item) ? { ...item, [sub.name]: null } : item));
 }
 
 /** Changes the items that have the parts in `where`. If there is none it makes one, as Entra ID expects. */
-function setContacts(items: Parts[], where: Parts, parts: Parts, isWhole = false): Parts[] {
+function setContacts(items: Parts[], where: Parts, parts: Parts, replacesWhole = false): Parts[] {
   const all = items.some((item) => hasParts(item, where)) ? items : [...items, where];
   if (all.length > MAX_CONTACTS) tooManyContacts();
   return all.map((item) => {
-    if (hasParts(item, where)) return { ...(isWhole ? where : item), ...parts };
+    if (hasParts(item, where)) return { ...(replacesWhole ? where : item), ...parts };
     return parts.primary && item.primary ? { ...item, primary: false } : item;
   });
 }
@@ -72,7 +72,7 @@ function changeAttribute(current: Value | undefined, operation: ScimOperation): 
   return attribute.subAttributes && op !== 'remove' ? { ...(current as Parts), ...(value as Parts) } : value;
 }
 
-function preferred(contacts: Contact[] = []): string | undefined {
+function preferredValue(contacts: Contact[] = []): string | undefined {
   const usable = contacts.filter(({ value }) => value);
   return (usable.find(({ primary }) => primary) ?? usable[0])?.value;
 }
@@ -102,8 +102,8 @@ export function applyToUser(content: UserContent, operations: ScimOperation[]): 
     scim,
     username: userName,
     name: scim.displayName || fullName || null,
-    email: preferred(scim.emails),
-    phone: preferred(scim.phoneNumbers),
+    email: preferredValue(scim.emails),
+    phone: preferredValue(scim.phoneNumbers),
     active: active === true,
   }) as UserContent;
 }

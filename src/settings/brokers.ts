@@ -25,7 +25,7 @@ export interface KafkaSettings extends Subscription {
 
 export interface RabbitSettings extends Subscription {
   url: string;
-  /** The queues to read instead of `<topic>.<group>`. They are someone else's to declare and bind. */
+  /** The queues to read instead of `<topic>.<group>`. privsync neither declares nor binds them. */
   queues?: string[];
   tls?: Tls;
 }

@@ -8,8 +8,9 @@ export interface JwtSettings {
   audience: string;
   /** The one claim that names the user. Without it, `admin_user_id` does, or else `sub`. */
   userClaim?: string;
-  /** What that claim holds, and the user's tenant or the claim that has it. Only an id needs no tenant. */
+  /** Which of the user's fields that claim holds. */
   userField: Person['field'];
+  /** The users' tenant, or the claim that names it. One of them is needed unless `userField` is `id`. */
   tenant?: string;
   tenantClaim?: string;
 }

@@ -4,7 +4,9 @@ import { converted, type Environment, invalidSetting, parseEnvironment, urlOf } 
 
 export interface WebhookSettings {
   url: string;
-  /** Each signs every post. A `KeyObject` keeps its bytes out of anything that prints the settings. */
+  /**
+   * Every post is signed with each of these. A `KeyObject` keeps its bytes out of anything that prints the settings.
+   */
   secrets: KeyObject[];
   only?: 'losses';
 }
@@ -19,11 +21,7 @@ function readSecret(text: string): KeyObject {
 }
 
 export function readWebhookSettings(env: Environment): WebhookSettings | undefined {
-  const {
-    PRIVSYNC_WEBHOOK_URL: url,
-    PRIVSYNC_WEBHOOK_SECRET: secrets,
-    PRIVSYNC_WEBHOOK_EVENTS: events,
-  } = parseEnvironment(env, {
+  const values = parseEnvironment(env, {
     PRIVSYNC_WEBHOOK_URL: urlOf(/^https?:/, 'https://sessions.example.com/privsync').optional(),
     PRIVSYNC_WEBHOOK_SECRET: converted(
       (text) => text.split(/[\s,]+/).map(readSecret),
@@ -32,6 +30,7 @@ export function readWebhookSettings(env: Environment): WebhookSettings | undefin
     ).optional(),
     PRIVSYNC_WEBHOOK_EVENTS: z.enum(['all', 'losses'], { error: 'must be all or losses' }).optional(),
   });
+  const { PRIVSYNC_WEBHOOK_URL: url, PRIVSYNC_WEBHOOK_SECRET: secrets, PRIVSYNC_WEBHOOK_EVENTS: events } = values;
   if (!url) return undefined;
   if (!secrets) invalidSetting('PRIVSYNC_WEBHOOK_URL needs PRIVSYNC_WEBHOOK_SECRET, since every post is signed.');
   return { url, secrets, only: events === 'losses' ? events : undefined };

@@ -6,7 +6,8 @@ import { CliError } from '../exit';
 import { formatImport, formatReconcile } from '../format/bulk';
 import { addInputOptions, asOfOption, type InputOptions } from '../input-options';
 import { MORE_PAGES, nameOf, printLostTies, printNotice, printUnused } from '../notices';
-import { showProgress, withCommas, write } from '../output';
+import { showProgress, withCommas } from '../output';
+import { printDownload } from '../print-download';
 
 interface ReconcileOptions extends InputOptions {
   tenant?: string;
@@ -19,7 +20,7 @@ async function runImport(files: string[], options: InputOptions, command: Comman
   const job = createBulkJob(api);
   const upload = await job.upload({ ...options, files, onMorePages: () => printNotice(MORE_PAGES) });
   const { pieces, hasCsv, accepted, ignored, rejected, rejections, unused } = upload;
-  // Even a null is refused by a server that is too old for CSV.
+  // With CSV, `asOf` is sent even as null, so that a server too old to read the sheet's dates refuses the import.
   const asOf = options.asOf ?? (hasCsv ? null : undefined);
   const { outcomes, lostTies } = await job.run<ImportResult>('import', { batches: pieces, asOf });
   print({ accepted, ignored, rejected, outcomes, lostTies, rejections, ...unused.total() }, formatImport);
@@ -28,20 +29,18 @@ async function runImport(files: string[], options: InputOptions, command: Comman
   if (rejected > 0 || outcomes.rejected || lostTies?.count) answerNo();
 }
 
+async function* withProgress(chunks: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  let bytes = 0;
+  for await (const chunk of chunks) {
+    yield chunk;
+    bytes += chunk.length;
+    if (!process.stdout.isTTY) showProgress(`Exported ${withCommas(Math.round(bytes / 1024))} KiB`);
+  }
+}
+
 async function runExport(_options: object, command: Command): Promise<void> {
   const { api } = openSession(command);
-  let bytes = 0;
-  try {
-    for await (const chunk of await api.open('/v1/export')) {
-      await write(chunk);
-      bytes += chunk.length;
-      if (!process.stdout.isTTY) showProgress(`Exported ${withCommas(Math.round(bytes / 1024))} KiB`);
-    }
-  } catch (error) {
-    throw error instanceof CliError ? error : new CliError('The export broke off, and is incomplete. Run it again.');
-  } finally {
-    showProgress();
-  }
+  await printDownload(withProgress(await api.open('/v1/export')), 'The export').finally(showProgress);
 }
 
 async function runReconcile(file: string, options: ReconcileOptions, command: Command): Promise<void> {
@@ -59,20 +58,13 @@ async function runReconcile(file: string, options: ReconcileOptions, command: Co
   };
   const upload = await job.upload({ ...options, files: [file], onMorePages, onColumns });
   const { pieces, accepted, unsent, rejected, rejections, unused } = upload;
-  // Otherwise a dump that failed, and left an empty file, would pass for one with no drift.
+  // A dump that failed may have left an empty file, which must not pass for one with no drift.
   if (accepted + rejected === 0) {
     printUnused(unused.total(), upload);
     throw new CliError(`${nameOf(file)} holds no entities to compare.`);
   }
-  const result = await job.run<ReconcileResult>('reconcile', {
-    batches: pieces,
-    asOf,
-    tenantId,
-    apply,
-    force,
-    unsent,
-    csv,
-  });
+  const request = { batches: pieces, asOf, tenantId, apply, force, unsent, csv };
+  const result = await job.run<ReconcileResult>('reconcile', request);
   print({ ...result, rejections, ...unused.total() }, formatReconcile);
   printUnused(unused.total(), upload);
   const isDriftLeft = result.applied ? result.tied > 0 : DRIFTS.some((drift) => result.counts[drift] > 0);

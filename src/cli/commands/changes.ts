@@ -7,7 +7,7 @@ import type { ApiClient, Call } from '../api-client';
 import { clientCommand, openSession, toJson } from '../client-command';
 import { CliError } from '../exit';
 import { printJsonList, printList, write } from '../output';
-import { printCsv } from '../print-csv';
+import { printDownload } from '../print-download';
 
 interface Options {
   follow?: boolean;
@@ -17,14 +17,14 @@ interface Options {
   to?: string;
   user?: string;
   tenant?: string;
-  cursor?: string;
+  cursor?: string | null;
 }
 
 const PAGE_SIZE = 1000;
 const WAIT_SECONDS = 25;
 const RETRY_MS = 1000;
 
-function formatList(verb: string, names: string[], count: number): string {
+function formatAuthorities(verb: string, names: string[], count: number): string {
   if (count === 0) return '';
   return `${verb} ${names.length > 0 ? listSome(names, count) : `${count} not listed`}`;
 }
@@ -34,8 +34,8 @@ function formatEvent({ time, userId, tenantId, status, causes, ...event }: Chang
     time,
     tenantId === null ? userId : `${userId} (${tenantId})`,
     status,
-    event.approximate ? 'may have lost anything' : formatList('lost', event.lost, event.lostCount),
-    formatList('gained', event.gained, event.gainedCount),
+    event.approximate ? 'may have lost anything' : formatAuthorities('lost', event.lost, event.lostCount),
+    formatAuthorities('gained', event.gained, event.gainedCount),
     causes.length > 0 &&
       `cause: ${causes.map(({ kind, id }) => (kind === 'user' ? "the user's own record" : `${kind} ${id}`)).join(', ')}`,
   ];
@@ -56,21 +56,17 @@ async function waitForPage(api: ApiClient, query: Call['query']): Promise<Change
 }
 
 async function printChanges(options: Options, command: Command): Promise<void> {
-  const { follow, losses, csv, from, to, user, tenant } = options;
+  const { follow, losses, csv, from, to, user, tenant, cursor } = options;
   const session = openSession(command);
   const { api, json } = session;
   const only = losses ? 'losses' : undefined;
-  const selection = {
-    userId: user,
-    tenantId: tenant,
-    only,
-    from,
-    to,
-    cursor: options.cursor as string | null | undefined,
-  };
+  const selection = { userId: user, tenantId: tenant, only, from, to, cursor };
   if (csv) {
     if (follow || json) throw new CliError('--csv goes with neither --follow nor --json.');
-    return printCsv(await api.open('/v1/changes', { query: { ...selection, format: 'csv' } }), 'The list of changes');
+    return printDownload(
+      await api.open('/v1/changes', { query: { ...selection, format: 'csv' } }),
+      'The list of changes',
+    );
   }
   const query = { ...selection, limit: PAGE_SIZE };
 

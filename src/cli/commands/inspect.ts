@@ -17,7 +17,7 @@ import { addInputOptions, type InputOptions } from '../input-options';
 import { formatPlace, MORE_PAGES, printLostTies, printNotice, printUnused } from '../notices';
 import { printJsonList, write } from '../output';
 import { RepeatFinder } from '../repeats';
-import { causeOf, RowErrors } from '../row-errors';
+import { firstClauseOf, RowErrors } from '../row-errors';
 
 interface InspectOptions extends InputOptions {
   json?: boolean;
@@ -44,12 +44,12 @@ function describe(reading: Result): [heading: string, details: string[]] {
   if (reading.status === 'ignored') return [`ignored (class ${reading.className})`, []];
   if (reading.status === 'rejected') {
     const { error, locks, like } = reading;
-    if (like) return [`rejected like line ${like}: ${causeOf(reading)}`, []];
+    if (like) return [`rejected like line ${like}: ${firstClauseOf(reading)}`, []];
     return [`rejected: ${error.message} (${error.code})`, locks ? [`From the bus, it would lock ${locks}.`] : []];
   }
   const { operation, kind, id, timestamp, content } = reading;
   const { validFrom, validUntil, datedGrants, ...undated } = (content ?? {}) as Content<'user'>;
-  // Being active is the default that matters most, so it is shown too.
+  // Defaults are not stored, but `active` matters most, so it is always shown.
   const fields = { ...(content && (kind === 'user' || kind === 'account') && { active: true }), ...undated };
   const rows = Object.entries(fields).map(([name, value]) => [name, toJson(value)]);
   for (const phrase of describeDates({ validFrom, validUntil, datedGrants })) rows.push(['dates', phrase]);
@@ -59,12 +59,11 @@ function describe(reading: Result): [heading: string, details: string[]] {
 function formatResult(result: Result): string {
   const [heading, details] = describe(result);
   if (result.unread.length > 0) details.push(`Not read: ${result.unread.join(', ')}`);
-  return `${section(`${formatPlace(result)}: ${heading}`, details)
-    .map(printable)
-    .join('\n')}\n`;
+  const lines = section(`${formatPlace(result)}: ${heading}`, details);
+  return `${lines.map(printable).join('\n')}\n`;
 }
 
-/** These load only now, so that the other commands start quickly. */
+/** The decoder is loaded only now, so that the other commands start quickly. */
 async function openDecoder(options: InspectOptions): Promise<{
   asOf: Timestamp | undefined;
   decode(frame: Frame, isCsv: boolean): Decoded;
@@ -76,7 +75,7 @@ async function openDecoder(options: InspectOptions): Promise<{
   const settings = { ...readDecoderSettings(process.env), kind: options.kind, isDump: true };
   const asOf = options.asOf === undefined ? undefined : readAsOf(options.asOf, settings);
   const ofJson = createDecoder({ ...settings, asOf });
-  // A sheet has no envelope, and a look at one should need no time.
+  // A sheet has no timestamps, and inspecting one should not need --as-of, so the present is its default.
   const ofCsv = createDecoder({ ...settings, asOf: asOf ?? fromEpochMillis(Date.now()) });
   return { asOf, decode: (frame, isCsv) => decodeFrame(isCsv ? ofCsv : ofJson, frame) };
 }
@@ -94,7 +93,7 @@ async function runInspect(files: string[], options: InspectOptions): Promise<voi
     unused.addMessage(decoded);
     const unread = ('unread' in decoded && decoded.unread) || [];
     const result: Result = { file, line: frame.line, ...toReading(decoded), unread };
-    // The rows of a CSV file are already joined, so alone it has no repeats.
+    // The rows of a CSV file are already joined by id, so one such file alone has no repeats.
     const mayRepeat = !isCsv || files.length > 1;
     if (decoded.status === 'accepted' && mayRepeat && timestampOf(decoded.change.version) === asOf) {
       repeats.add(decoded.change);

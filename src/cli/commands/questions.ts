@@ -58,7 +58,7 @@ async function printHolders(authority: string, options: QuestionOptions, command
   const url = path`/v1/authorities/${authority}/holders`;
   const query = { accountId: account, anyAccount, scope, at };
   async function* pages(): AsyncIterable<Holder[]> {
-    // A tenant may be called `global` too.
+    // `global` means the users with no tenant, but a tenant may have that id too, so both are listed.
     yield* session.api.pages<Holder>(url, { ...query, tenantId: tenant });
     if (tenant === 'global') yield* session.api.pages<Holder>(url, { ...query, global: true });
   }

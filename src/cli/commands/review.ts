@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { printable } from '../../model/text';
 import { clientCommand, openSession } from '../client-command';
 import { CliError } from '../exit';
-import { printCsv } from '../print-csv';
+import { printDownload } from '../print-download';
 import { withAt } from './questions';
 
 interface Options {
@@ -18,7 +18,7 @@ async function runReview({ tenant, authority, at, full }: Options, command: Comm
   const csv = await api.open('/v1/review', { query: { tenantId: tenant, authority, at, full } });
   const warning = csv.headers['privsync-warning'];
   if (warning) console.error(`Warning: ${printable(String(warning))}`);
-  await printCsv(csv, 'The review');
+  await printDownload(csv, 'The review');
 }
 
 export function addReviewCommand(program: Command): void {

@@ -15,11 +15,7 @@ type Result = Sent['results'][number] & { file: string; line: number };
 
 async function runSend(files: string[], { wait }: { wait?: boolean }, command: Command): Promise<void> {
   const { api, json, answerNo } = openSession(command);
-  const counts: { accepted: number; ignored: number; rejected: number; outranked?: number } = {
-    accepted: 0,
-    ignored: 0,
-    rejected: 0,
-  };
+  const counts: Record<Result['status'], number> & { outranked?: number } = { accepted: 0, ignored: 0, rejected: 0 };
   const unused = new UnusedTally();
   let total = 0;
 

@@ -12,17 +12,13 @@ function formatOutcomes(outcomes: Outcomes): string[] {
   ];
 }
 
-export function formatImport(result: {
-  accepted: number;
-  ignored: number;
-  rejected: number;
-  outcomes: Outcomes;
-}): string {
-  const { accepted, ignored, rejected, outcomes } = result;
+type Imported = { accepted: number; ignored: number; rejected: number; outcomes: Outcomes };
+
+export function formatImport({ accepted, ignored, rejected, outcomes }: Imported): string {
   return [`Read: ${formatCounts({ accepted, ignored, rejected })}`, ...formatOutcomes(outcomes)].join('\n');
 }
 
-/** Words for the fields that a column of another name would fill. */
+/** Words for the fields whose column has another name, with that name in brackets. */
 const LOST: Record<string, string> = {
   active: 'the status inactive (active, or status)',
   locked: 'the status locked (locked, or status)',
@@ -55,7 +51,7 @@ function formatReasons(result: ReconcileResult): string[] {
   ];
 }
 
-function formatEnding(result: ReconcileResult): string[] {
+function formatConclusion(result: ReconcileResult): string[] {
   const { counts, applied, needsForce, outcomes, rejected, tied, spared = 0, leftToScim = 0 } = result;
   const reasons = formatReasons(result);
   if (needsForce) return [...section('Nothing was written:', reasons), 'If the dump is whole, add --force.'];
@@ -88,7 +84,6 @@ export function formatReconcile(result: ReconcileResult): string {
     ([kind, some]) =>
       `Fields that differ in ${kind}s: ${some.map(({ field, count }) => `${field} (${withCommas(count)})`).join(', ')}`,
   );
-  return [...lists, ...fields, `As of ${result.asOf}: ${formatCounts(result.counts)}`, ...formatEnding(result)].join(
-    '\n',
-  );
+  const totals = `As of ${result.asOf}: ${formatCounts(result.counts)}`;
+  return [...lists, ...fields, totals, ...formatConclusion(result)].join('\n');
 }

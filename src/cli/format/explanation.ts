@@ -42,7 +42,7 @@ function toTree(paths: GrantPath[]): Tree {
   return root;
 }
 
-/** Without recursion, since a chain of roles can be of any depth. */
+/** It uses no recursion, since a chain of roles can be of any depth. */
 function draw(root: Tree): string[] {
   const lines: string[] = [];
   const pending: { label: string; node: Tree; indent: string; isLast: boolean }[] = [];

@@ -6,7 +6,7 @@ import { printable } from '../../model/text';
 import { isDated, isRestricted } from '../../model/validity';
 import type { State } from '../../store/history/states';
 import type { Ending } from '../../store/read/ending';
-import { section } from './text';
+import { section, withTenant } from './text';
 
 export type UserState = State<'user'>;
 
@@ -67,10 +67,8 @@ export function formatState([state, earlier]: [UserState, UserState | undefined]
 
 export function formatEnding(ending: Ending): string {
   const { validUntil, userId, tenantId, roleId, permissionId } = ending;
-  const who = tenantId ? `${userId} (tenant ${tenantId})` : userId;
-  return printable(
-    `${shortInstant(validUntil)}  ${who}  ${roleId || permissionId ? describeGrant(ending) : 'all access'}`,
-  );
+  const what = roleId || permissionId ? describeGrant(ending) : 'all access';
+  return printable(`${shortInstant(validUntil)}  ${withTenant(userId, tenantId)}  ${what}`);
 }
 
 export function formatUser(user: User): string {

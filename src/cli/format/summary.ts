@@ -5,7 +5,7 @@ import { printable } from '../../model/text';
 import { isDated } from '../../model/validity';
 import type { Holder } from '../../privileges/holders';
 import type { Member, Membership } from '../../privileges/members';
-import { formatTargets, section, table } from './text';
+import { formatTargets, section, table, withTenant } from './text';
 
 export function formatProblems(problems: Problem[]): string[] {
   const lines = problems.map(({ code, message }) => printable(`${message} (${code})`));
@@ -22,22 +22,17 @@ export function formatSummary(summary: PrivilegeSummary): string {
   ];
   const restricted = new Map(Object.entries(summary.restrictedAuthorities));
   const rows = authorities.map((authority) => [printable(authority), formatTargets(restricted.get(authority) ?? null)]);
-  return [
-    ...section(
-      printable(`${userId} (${facts.filter(Boolean).join(', ')})`),
-      rows.length > 0 ? table(rows) : ['holds nothing'],
-    ),
-    ...(Object.keys(restrictions).length > 0
-      ? [`Restricted: flat permissions hold ${formatTargets(restrictions)}`]
-      : []),
-    ...(summary.changesAt ? [`Next start or end: ${shortInstant(summary.changesAt)}`] : []),
-    ...formatProblems(problems),
-  ].join('\n');
+  const heading = printable(`${userId} (${facts.filter(Boolean).join(', ')})`);
+  const lines = section(heading, rows.length > 0 ? table(rows) : ['holds nothing']);
+  const isRestricted = Object.keys(restrictions).length > 0;
+  if (isRestricted) lines.push(`Restricted: flat permissions hold ${formatTargets(restrictions)}`);
+  if (summary.changesAt) lines.push(`Next start or end: ${shortInstant(summary.changesAt)}`);
+  return [...lines, ...formatProblems(problems)].join('\n');
 }
 
 export function formatHolder({ userId, tenantId, targets, accountIds }: Holder): string {
   const accounts = accountIds ? printable(`, only in account ${accountIds.join(', ')}`) : '';
-  return `${printable(tenantId ? `${userId} (tenant ${tenantId})` : userId)}  ${formatTargets(targets)}${accounts}`;
+  return `${printable(withTenant(userId, tenantId))}  ${formatTargets(targets)}${accounts}`;
 }
 
 function formatMembership(way: Membership): string {

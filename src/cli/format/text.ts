@@ -24,6 +24,10 @@ export function section(heading: string, lines: string[]): string[] {
   return [heading, ...lines.map((line) => `  ${line}`)];
 }
 
+export function withTenant(userId: string, tenantId: string | null): string {
+  return tenantId ? `${userId} (tenant ${tenantId})` : userId;
+}
+
 export function formatCounts(counts: Record<string, number>): string {
   return Object.entries(counts)
     .map(([name, count]) => `${withCommas(count)} ${name}`)

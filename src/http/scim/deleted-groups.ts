@@ -3,7 +3,7 @@ import { recordWrites } from '../../observability/writes';
 import { settleGroup } from '../../store/scim/unfinished-groups';
 import type { ApiDeps } from '../types';
 
-/** Takes a group's archived role from its members. The role grants nothing already, so a failure is not the caller's. */
+/** Takes a group's archived role from its members. The role already grants nothing, so a failure is only logged. */
 export async function removeFormerMembers(
   deps: Pick<ApiDeps, 'db' | 'log' | 'metrics'>,
   roleId: string,

@@ -20,11 +20,12 @@ export function addEndpoint(
     reply.header('allow', allowed);
     throw new ScimError(405, `This endpoint takes only ${allowed}.`);
   };
-  // Fastify itself serves the root both ways. SCIM describes itself at /Schemas, and so is left out of OpenAPI.
+  // Fastify already serves the root with and without a slash.
   const urls = path.endsWith('/') || path.endsWith('*') ? [path] : [path, `${path}/`];
   for (const url of new Set([...urls, ...urls.map((each) => each.toLowerCase())])) {
     for (const method of METHODS) {
       const handler = handlers[method] ?? notAllowed;
+      // The route is hidden from OpenAPI, since SCIM describes itself at /Schemas.
       app.route({ method, url, bodyLimit, config: { access: 'scim token' }, schema: { hide: true }, handler } as never);
     }
   }

@@ -27,7 +27,7 @@ import { sendScim } from './replies';
 
 type Deps = Pick<ApiDeps, 'db' | 'log' | 'metrics'>;
 
-type Reader = typeof readPatch;
+type BodyReader = typeof readPatch;
 
 const MAX_LOGGED_MEMBERS = 20;
 
@@ -79,8 +79,11 @@ function typeRoutes(app: Api, deps: Deps, type: ResourceType, writer: ResourceWr
     return { ...senderOf(request), leaversLoseGroups: request.provider.leaversLoseGroups, operations, wantsRelated };
   }
 
-  /** Carries out what a refused request takes away, if that much of it is sound. It says whether there was any. */
-  async function takeAway(request: ScimRequest, read: Reader): Promise<boolean> {
+  /**
+   * Carries out the deactivation or the removals of a refused request, if they are valid. It says whether there were
+   * any.
+   */
+  async function takeAway(request: ScimRequest, read: BodyReader): Promise<boolean> {
     try {
       const write = toWrite(request, read(withAccessOnly(type), request.body), false);
       const committed = await writer.takeAway(idOf(request), write);
@@ -91,7 +94,7 @@ function typeRoutes(app: Api, deps: Deps, type: ResourceType, writer: ResourceWr
     }
   }
 
-  async function update(request: ScimRequest, read: Reader, hasAnswer = true): Promise<Resource> {
+  async function update(request: ScimRequest, read: BodyReader, hasAnswer = true): Promise<Resource> {
     try {
       const write = toWrite(request, read(type, request.body), hasAnswer);
       return report(deps, request, keyOf(idOf(request)), await writer.update(idOf(request), write));
@@ -113,11 +116,8 @@ function typeRoutes(app: Api, deps: Deps, type: ResourceType, writer: ResourceWr
 
   const get: Handler = async (request, reply) => {
     const wantsRelated = selectorOf(request)(type.relation);
-    return answer(
-      request,
-      reply,
-      await getResource(deps.db, request.provider.tenantId, type, idOf(request), wantsRelated),
-    );
+    const resource = await getResource(deps.db, request.provider.tenantId, type, idOf(request), wantsRelated);
+    return answer(request, reply, resource);
   };
 
   const put: Handler = async (request, reply) => answer(request, reply, await update(request, readResource));

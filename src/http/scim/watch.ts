@@ -13,20 +13,18 @@ const RESULTS = ['ok', 'not_found', 'refused', 'unauthenticated', 'failed'] as c
 function resultOf(method: string, status: number): (typeof RESULTS)[number] {
   if (status < 400) return 'ok';
   if (status === 401) return 'unauthenticated';
-  // Providers look for what may not be there.
+  // Providers routinely ask for resources that may not exist, so this is no refusal.
   if (status === 404 && method === 'GET') return 'not_found';
   return status < 500 || status === 501 ? 'refused' : 'failed';
 }
 
 /** Gives the function that counts an answered request. */
-export function countRequests({
-  registry,
-}: ApiDeps['metrics']): (request: FastifyRequest, reply: FastifyReply) => void {
+export function countRequests(metrics: ApiDeps['metrics']): (request: FastifyRequest, reply: FastifyReply) => void {
   const requests = new Counter({
     name: 'privsync_scim_requests_total',
     help: 'Requests of identity providers.',
     labelNames: ['result'],
-    registers: [registry],
+    registers: [metrics.registry],
   });
   // Prometheus sees no increase in a series that appears with its first count.
   for (const result of RESULTS) requests.inc({ result }, 0);

@@ -1,7 +1,7 @@
 import type { Kind } from '../../model/entities';
 import { fieldOf } from '../entities/read-content';
 import { GRANT_DATE_KEYS, USER_DATE_KEYS, userDateKeysWithout } from '../entities/read-dates';
-import { DELETION_KEYS, STATUS_KEYS, type StatusKeys } from '../entities/read-status';
+import { DELETION_KEYS, STATUS_FIELDS, STATUS_KEYS, type StatusKeys } from '../entities/read-status';
 import { foldKey } from '../json/tree';
 import { ID_KEYS } from '../json/values';
 
@@ -14,7 +14,7 @@ export interface Column {
   index: number;
   /** As it is written, for errors. */
   header: string;
-  /** If not, its header and its key are made from its position. */
+  /** A column with no header gets its `header` and its `key` from its position. */
   hasHeader: boolean;
   /** The key that it has in the entity's JSON. */
   key: string;
@@ -37,7 +37,7 @@ export const holdsList = ({ use }: Column): boolean => ['grants', 'scope', 'refe
 
 const statusKeysOf = (kind: Kind): StatusKeys => (kind === 'user' || kind === 'account' ? STATUS_KEYS : DELETION_KEYS);
 
-/** Its index, or -1. */
+/** Gives the index of the id column, or -1 if there is none. */
 export function findIdColumn(kind: Kind, keys: string[]): number {
   const folded = keys.map(foldKey);
   return [...ID_KEYS, `${kind}Id`].map((key) => folded.indexOf(foldKey(key))).find((index) => index >= 0) ?? -1;
@@ -74,8 +74,6 @@ export function toColumns(kind: Kind, keys: string[], headers = keys): Column[] 
   });
 }
 
-const STATUS_FIELDS: Record<string, string> = { inactive: 'active', locked: 'locked', expired: 'expired' };
-
 /**
  * The fields of a stored entity that these columns can fill. A part of a dated grant is written as in
  * `datedGrants.validUntil`.
@@ -92,7 +90,7 @@ export function fieldsWithColumns(kind: Kind, keys: string[], ignoredDates: stri
       return [userDateKeys.get(folded)?.field, ...(ofGrant ? ['datedGrants', `datedGrants.${ofGrant}`] : [])];
     }
     if (use !== 'status') return [field];
-    // A status key can fill whichever flags it gives for a value that it reads.
+    // To learn which flags a status column sets, its reader is tried on two values. Each reader takes one of them.
     const said = ['1', 'active'].flatMap((value) => Object.keys(STATUS_KEYS.get(folded)?.(value, 0) ?? {}));
     return said.flatMap((flag) => STATUS_FIELDS[flag] ?? []).map((name) => (kind === 'account' ? 'active' : name));
   });

@@ -30,7 +30,7 @@ function toValue(cell: Cell, { listSeparator }: Sheet): Json {
   }
 }
 
-function assertAgree(first: Cell, other: Cell, sheet: Sheet): void {
+function assertRowsAgree(first: Cell, other: Cell, sheet: Sheet): void {
   const { use, key, header, hasHeader, index } = first.column;
   const readingOf = (cell: Cell): string =>
     use === 'status' ? JSON.stringify(flagsOf(cell.column, cell.text, sheet.time)) : toJsonText(toValue(cell, sheet));
@@ -41,24 +41,18 @@ function assertAgree(first: Cell, other: Cell, sheet: Sheet): void {
     use === 'restrictions'
       ? "It restricts all of a user's grants. To restrict each row's own, name the column scope"
       : 'Only grants are joined, so make the rows agree, or remove the column';
-  rejectEntity(
-    { line: other.line, otherLine: first.line },
-    key,
-    `The rows on lines ${first.line} and ${other.line} have one id, but differ in ${quote(header)}. ${remedy}`,
-  );
+  const cause = `The rows on lines ${first.line} and ${other.line} have one id, but differ in ${quote(header)}`;
+  rejectEntity({ line: other.line, otherLine: first.line }, key, `${cause}. ${remedy}`);
 }
 
 function assertFits({ line, cells }: Row, { columns }: Sheet): void {
   if (cells.findLastIndex(Boolean) < columns.length) return;
   const remedy = 'Put quotes around a cell that holds the delimiter, and give each column a header';
-  rejectEntity(
-    { line },
-    null,
-    `The row is longer than the header, with more cells than its ${columns.length}. ${remedy}`,
-  );
+  const cause = `The row is longer than the header, with more cells than its ${columns.length}`;
+  rejectEntity({ line }, null, `${cause}. ${remedy}`);
 }
 
-/** Where JSON would fall back on a default with more access, an empty cell is more likely a gap in the sheet. */
+/** Rejects an empty cell whose default would mean more access, since it is more likely a gap in the sheet. */
 function assertNoGap(column: Column, line: number, { kind }: Sheet): void {
   const rejectAs = (cause: string): never =>
     rejectEntity({ line }, column.key, `${quote(column.header)} is empty${cause}`);
@@ -78,7 +72,7 @@ function joinRows(rows: Row[], sheet: Sheet): { own: Map<Column, Cell>; grantCel
     const ofGrants = grantCellsIn(cells);
     for (const cell of cells.filter((each) => !ofGrants.includes(each))) {
       const first = own.get(cell.column);
-      if (first) assertAgree(first, cell, sheet);
+      if (first) assertRowsAgree(first, cell, sheet);
       else own.set(cell.column, cell);
     }
     return ofGrants;
@@ -118,10 +112,9 @@ export function toEntityJson(rows: [Row, ...Row[]], sheet: Sheet, unreadStatus: 
   }
 
   const grants = grantCells.flatMap((cells) => readRowGrants(cells, sheet));
-  for (const [field, some] of groupBy(grants, ([list]) => list))
-    entity.add(
-      field,
-      some.map(([, item]) => item),
-    );
+  for (const [field, some] of groupBy(grants, ([list]) => list)) {
+    const items = some.map(([, item]) => item);
+    entity.add(field, items);
+  }
   return entity;
 }

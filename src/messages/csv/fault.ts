@@ -6,7 +6,7 @@ export interface RowPlace {
   otherLine?: number;
 }
 
-/** Its message gives the cause in its first sentence, and then the way out. */
+/** Its message gives the cause in its first sentence, and then the remedy. */
 export class CsvFault extends ThrownRejection {
   constructor(
     readonly place: RowPlace,

@@ -21,13 +21,15 @@ interface Gathered {
 /** `psql -A` ends with a count of its rows, and text that was copied from Markdown with a fence. */
 const FOOTER = /^(?:\(\d+ rows?\)|`{3,})$/;
 
-/** Exports that were joined end to end repeat their header. */
+/** A footer is no data, and neither is the repeated header of exports that were joined end to end. */
 function isData({ cells }: Row, { headers }: Header): boolean {
   const isFooter = cells.length === 1 && FOOTER.test(cells[0] ?? '');
   return !isFooter && headers.some((header, index) => header !== cells[index]);
 }
 
-/** Reads a file from its header to its end, since its last row may belong with its first, or put all in doubt. */
+/**
+ * Reads the whole file before any entity is made. Its last row may share an id with its first, or get the file refused.
+ */
 export async function gatherRows(source: Chunks, header: Header, sheet: Sheet, maxBytes: number): Promise<Gathered> {
   const { columns, listSeparator, time } = sheet;
   const statuses = { ...sheet, columns: columns.filter(({ use }) => use === 'status') };
@@ -69,7 +71,7 @@ export async function gatherRows(source: Chunks, header: Header, sheet: Sheet, m
 
   for await (const rows of readRows(bounded(), header.delimiter, header.line)) rows.forEach(gather);
 
-  // Some tools leave out the empty cells at the end of a row, but then not only in the last.
+  // Some tools leave out the empty cells at the end of any row. If only the last row is short, the file may be cut.
   if (shortRows === 1 && lastRow.cells.length < columns.length && !endsLine) {
     refuseFile(lastRow.line, 'The file ends in the middle of a row, so it may be cut short. If not, add a line break');
   }

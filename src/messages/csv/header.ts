@@ -29,8 +29,8 @@ const widthOf = ({ headers }: Header): number => headers.filter(Boolean).length;
 const widest = (some: Header[]): Header => some.reduce((best, each) => (widthOf(each) > widthOf(best) ? each : best));
 
 /**
- * The first line with an id column, under whichever delimiter gives it one. What is above it is a title. If there is
- * no such line, it gives the widest, which is the likeliest to have been meant.
+ * Finds the first line that has an id column under some delimiter. Lines above it are taken for a title. If there is
+ * none it gives the widest line, which is the likeliest header, for the error to quote.
  */
 export async function findHeader(head: Buffer, kind: Kind, renames: Renames): Promise<Header> {
   const text = head.toString('latin1');

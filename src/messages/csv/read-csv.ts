@@ -2,7 +2,7 @@ import type { Kind } from '../../model/entities';
 import type { Tally } from '../../model/tally';
 import { listSome, quote } from '../../model/text';
 import { readRoughTime } from '../entities/read-timestamp';
-import type { Frame } from '../framing/scanner';
+import { FRAMES_AT_ONCE, type Frame } from '../framing/scanner';
 import { type Chunks, peek } from '../framing/unpack';
 import { toJsonText } from '../json/tree';
 import { MAX_PARSED_BYTES, MIB, TOO_LARGE } from '../limits';
@@ -31,7 +31,6 @@ export interface CsvOptions {
 
 /** With this, the command stays under 512 MB. */
 const MAX_BYTES = 300 * MIB;
-const FRAMES_AT_ONCE = 500;
 const MAX_VALUES_LISTED = 20;
 
 function describeUnread(values: Tally): string {

@@ -3,7 +3,7 @@ import type { Row } from './rows';
 
 /** About what an id takes in the map, beside its text. */
 const BYTES_PER_ID = 100;
-/** Each row starts with the offset of its id's row before, and the length of its own JSON. */
+/** Each row starts with the offset of the previous row that has its id, and then the length of its own JSON. */
 const PREFIX_BYTES = 8;
 const NONE = -1;
 
@@ -36,10 +36,13 @@ export class RowGroups {
     return true;
   }
 
-  /** Once only: each id's rows, in the order of the file. Of an id whose rows outgrow any message, it gives only the last ones. */
+  /**
+   * Gives each id's rows, in the order of the file, and can be used only once. If an id's rows are larger than any
+   * message, it gives only the last ones.
+   */
   *[Symbol.iterator](): Iterator<{ rows: [Row, ...Row[]]; isTooLarge: boolean }> {
     const { buffer } = this;
-    // The garbage that V8 lets pile up is a multiple of what is live, so the map must go first.
+    // V8 lets garbage grow to a multiple of the live heap, so the map is emptied first to keep the peak low.
     const lastRows = Int32Array.from(this.lastRowOf.values());
     this.lastRowOf.clear();
     for (const last of lastRows) {

@@ -9,11 +9,11 @@ export interface Row {
   cells: string[];
 }
 
-/** As many as a sheet of Excel has. What lies beyond becomes one cell, which the size of a row bounds. */
+/** As many columns as a sheet of Excel has. Any further ones become one cell, so that their number is bounded. */
 const MAX_COLUMNS = 16_384;
 
-// Together, `relax_quotes` and `trim` allow a quote within a cell, but no text after a closing quote. Such text is how
-// a quote that was never closed shows, once it has swallowed the rows up to the next.
+// Together, `relax_quotes` and `trim` allow a quote within a cell, but no text after a closing quote. That catches a
+// quote which was left open, and which swallowed the rows up to the next quote.
 const DIALECT: Options = {
   record_delimiter: ['\r\n', '\n', '\r'],
   relax_column_count: true,
@@ -43,10 +43,11 @@ export function parseFirstRow(bytes: Buffer, delimiter: string): Promise<string[
 export async function* readRows(source: Chunks, delimiter: string, firstLine: number): AsyncIterable<Row[]> {
   const parser = parse({ ...DIALECT, delimiter }).on('error', () => {});
   const rows: Row[] = [];
-  // The parser's own count takes a CRLF within quotes for two lines.
+  // Lines are counted here, since the parser takes a CRLF within quotes for two.
   let linesInRows = 0;
   const nextLine = (): number => firstLine + linesInRows + parser.info.empty_lines;
-  // Each row is taken as it is parsed, while that count is its own. `on_record` would do, but leaves much garbage.
+  // Each row is taken as it is parsed, because `empty_lines` moves on afterwards. `on_record` would do that too, but
+  // leaves much garbage.
   parser.push = (record: string[] | null) => {
     if (!record) return true;
     const cells = record.map((cell) => cell.trim());

@@ -18,7 +18,10 @@ export function meaningOf(column: Column, text: string, meanings: Meanings): str
   return said && takesBoolean ? String(!takesAccessAway(said)) : meaning;
 }
 
-/** An empty cell under `active` says nothing. Under `locked` or `deletedAt`, it is the usual way to say no. */
+/**
+ * Whether an empty cell is a gap. It is one under `active`, but under `locked` or `deletedAt` it is the usual way to
+ * say no.
+ */
 export function needsValue(column: Column): boolean {
   const said = { ...flagsOf(column, 'true'), ...flagsOf(column, '') };
   return said.deleted === undefined && !takesAccessAway(said);

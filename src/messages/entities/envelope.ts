@@ -19,7 +19,7 @@ export interface EnvelopeOptions extends Clock {
   asOf?: Timestamp;
 }
 
-/** The time of a message that is dated ahead of the clock is the present, and `datedAhead` is its rejection. */
+/** A message that is dated ahead of the clock gets the present as its time, and `datedAhead` holds its rejection. */
 type EnvelopeReader = (message: JsonObject) => (Envelope & { datedAhead?: Rejection }) | { ignored: string };
 
 /** What Hibernate, Javassist and Spring add to the name of a class that they stand in for. */

@@ -18,7 +18,14 @@ import {
 } from './read-grants';
 import { type ReadingContext, reference, references } from './read-references';
 import { readRestrictions } from './read-restrictions';
-import { ACTIVITY_KEYS, readStatus, STATUS_KEYS, type StatusFlags, takesAccessAway } from './read-status';
+import {
+  ACTIVITY_KEYS,
+  readStatus,
+  STATUS_FIELDS,
+  STATUS_KEYS,
+  type StatusFlags,
+  takesAccessAway,
+} from './read-status';
 
 const text = { read: readDisplayText };
 const flag = { read: readBoolean };
@@ -156,18 +163,16 @@ export function readTenantId(message: JsonObject, context: ReadingContext): stri
   return ifReadable(() => readTenantKey(message, '', context).tenantId);
 }
 
-const STATUS_FIELDS = { inactive: 'active', locked: 'locked', expired: 'expired' } as const;
-
 /** The fields that a message has a key for, even if its value is the default. A status key that is null gives none. */
 export function fieldsIn(kind: Kind, message: JsonObject, status: StatusFlags): string[] {
-  const fields = Object.keys(status).map((name) => STATUS_FIELDS[name as keyof typeof STATUS_FIELDS] as string);
+  const fields = Object.keys(status).flatMap((name) => STATUS_FIELDS[name] ?? []);
   for (const { folded } of message.members) {
     const slot = SLOTS[kind].get(folded);
     if (slot && !ACTIVITY_KEYS.has(folded)) fields.push(slot.name);
     const date = kind === 'user' && USER_DATE_KEYS.get(folded);
     if (date) fields.push(date.field);
   }
-  // Any list of grants says which of them have dates.
+  // Any list of grants may hold dates, so a message that has such a list also sets `datedGrants`.
   if (kind === 'user' && GRANT_LISTS.some((name) => fields.includes(name))) fields.push('datedGrants');
   return fields;
 }

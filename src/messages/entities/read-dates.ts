@@ -1,5 +1,5 @@
 import type { Validity } from '../../model/entities';
-import { fromEpochNanos, type Timestamp, toInstant } from '../../model/timestamp';
+import { fromEpochNanos, NANOS_PER_MILLI, type Timestamp, toInstant } from '../../model/timestamp';
 import { pathTo } from '../json/shape';
 import { foldKey, type Json, type JsonObject } from '../json/tree';
 import { reject } from '../rejection';
@@ -19,15 +19,17 @@ export type DateKeys = ReadonlyMap<string, DateKey>;
 
 /** An end from this time on stands for "never". */
 const FOR_EVER_MS = Date.UTC(2100);
-const LAST_NANOS = BigInt(Date.UTC(10_000)) * 1_000_000n - 1000n;
-const NANOS_FROM_1601_TO_1970 = BigInt(-Date.UTC(1601)) * 1_000_000n;
+const LAST_NANOS = BigInt(Date.UTC(10_000)) * NANOS_PER_MILLI - 1000n;
+const NANOS_FROM_1601_TO_1970 = BigInt(-Date.UTC(1601)) * NANOS_PER_MILLI;
 
 /** What stands for no date where null is not allowed: zero, or the year 0 or 1 as Jackson's array, text or an epoch number. */
 const NO_DATE = /^(?:0+(?:\.0+)?$|01-01-01T|000[01]-\d\d-\d\d|-62135\d{6}(?:000)?$)/;
-/** A year, a spreadsheet's count of days, or a date with no separators. Each is also an epoch number, of another day. */
+/**
+ * A year, a spreadsheet's count of days, or a date with no separators. As an epoch number, each would be a wrong day.
+ */
 const DOUBTFUL_NUMBER = /^(?:\d{1,8}(?:\.\d+)?|20\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:\d{4}|\d{6}))$/;
 
-/** The end of 9999 in epoch seconds. By its size it would count milliseconds, and so fall in 1978. */
+/** The end of the year 9999 in epoch seconds. Judged by its size, it would be read as milliseconds, in 1978. */
 const LAST_SECONDS = /^253402\d{6}$/;
 
 const readDate: DateReader = (value, path, zone) => {
@@ -45,7 +47,7 @@ const readStart: DateReader = (value, path, zone) => {
 };
 
 function unlessForEver(end: bigint | undefined): bigint | undefined {
-  return end !== undefined && end < BigInt(FOR_EVER_MS) * 1_000_000n ? end : undefined;
+  return end !== undefined && end < BigInt(FOR_EVER_MS) * NANOS_PER_MILLI ? end : undefined;
 }
 
 const readEnd: DateReader = (value, path, zone) => {
@@ -87,7 +89,7 @@ export function userDateKeysWithout(ignored: readonly string[]): DateKeys {
 }
 
 export interface DateContext {
-  /** The message's timestamp. A start that is no later, with no end, is no date. Without it, every start is kept. */
+  /** The message's timestamp. If it is given, a start at or before it is dropped, unless there is also an end. */
   timestamp?: Timestamp;
   /** The zone of days, and of times that name none. */
   zone?: Zone;

@@ -1,5 +1,5 @@
 import { mergeRestrictions } from '../../model/content';
-import type { DatedGrant, RestrictedGrant, User, Validity } from '../../model/entities';
+import type { DatedGrant, RestrictedGrant, Restriction, User, Validity } from '../../model/entities';
 import { sortedGroups, sortedSet } from '../../model/order';
 import { type Field, pathTo, required } from '../json/shape';
 import { type Json, JsonObject, objectsIn } from '../json/tree';
@@ -64,7 +64,7 @@ function readItems<T>(
   return items;
 }
 
-/** Sorted, with the keys in one order, and with the targets of grants that are otherwise the same joined. */
+/** Sorts the grants and their keys, and joins the targets of grants that are otherwise the same. */
 export function mergeDated(grants: readonly DatedGrant[]): DatedGrant[] {
   const keyOf = (it: DatedGrant): string =>
     [it.roleId, it.permissionId, it.accountId, it.restrictionType, it.validFrom, it.validUntil].join('\0');
@@ -87,7 +87,10 @@ function toList<Item, T>(
   return { undated, dated: mergeDated(items.dated.map(({ item, validity }) => ({ ...toGrant(item), ...validity }))) };
 }
 
-/** A role's own `role` may be its name. It is a link only if it is an object, or if the row also names a holder. */
+/**
+ * Whether an item is a row of a join table. A key such as `role` may hold just the item's own name, so it counts as a
+ * link only if it holds an object, or if the row also names a holder.
+ */
 function isJoinRow(item: JsonObject, kind: Granted): boolean {
   if (item.get(`${kind}id`) !== undefined) return true;
   const link = item.get(kind);
@@ -127,8 +130,7 @@ export function grants(kind: Granted, alias: string): ListField<string> {
   };
 }
 
-function readRestricted(item: Json, path: string): RestrictedGrant {
-  const { type, targets } = readRestriction(item, path);
+function toRestrictedGrant({ type, targets }: Restriction): RestrictedGrant {
   return { restrictionType: type, restrictionTargets: targets };
 }
 
@@ -136,11 +138,10 @@ function readRestricted(item: Json, path: string): RestrictedGrant {
 export function restrictedGrants<Kind extends Granted>(
   kind: Kind,
 ): ListField<Record<`${Kind}Id`, string> & RestrictedGrant> {
-  type Item = ReturnType<typeof readRestriction> & { id: string };
-  const toGrant = ({ id, type, targets }: Item): Record<`${Kind}Id`, string> & RestrictedGrant => ({
-    ...({ [`${kind}Id`]: id } as Record<`${Kind}Id`, string>),
-    restrictionType: type,
-    restrictionTargets: targets,
+  type Item = Restriction & { id: string };
+  const toGrant = (item: Item): Record<`${Kind}Id`, string> & RestrictedGrant => ({
+    ...({ [`${kind}Id`]: item.id } as Record<`${Kind}Id`, string>),
+    ...toRestrictedGrant(item),
   });
   const normalize = (items: Item[]): ReturnType<typeof toGrant>[] =>
     sortedGroups(items, ({ id }) => id).flatMap((group) =>
@@ -171,7 +172,7 @@ export const accountRoles: ListField<AccountRole> = {
     ),
 };
 
-/** A key that narrows a grant counts even if it is empty, so that it is never passed over. */
+/** Reads a grant of any form. A key that narrows it counts even if it is empty, so that it is never passed over. */
 const readAnyGrant: FieldReader<DatedGrant> = (item, path, context) => {
   const has = (...keys: string[]): boolean =>
     item instanceof JsonObject && keys.some((key) => item.get(key) !== undefined);
@@ -182,7 +183,10 @@ const readAnyGrant: FieldReader<DatedGrant> = (item, path, context) => {
     reject('INVALID_FIELD', path, 'must be a role or a permission, which may be restricted, or a role on an account');
   }
   if (isOnAccount) return readAccountRole(item, path, context);
-  return { [`${kind}Id`]: READ_LINK[kind](item, path, context), ...(isRestricted && readRestricted(item, path)) };
+  return {
+    [`${kind}Id`]: READ_LINK[kind](item, path, context),
+    ...(isRestricted && toRestrictedGrant(readRestriction(item, path))),
+  };
 };
 
 /** Dated grants as they are stored and exported. Every start is kept, since a reconcile may have dated the user anew. */

@@ -1,7 +1,7 @@
 import { mergeRestrictions } from '../../model/content';
 import type { Restriction } from '../../model/entities';
 import { sortedSet } from '../../model/order';
-import { assertAgree, type ObjectReader, objectReader, required, type ValueReader } from '../json/shape';
+import { assertAgree, objectReader, required, type ValueReader } from '../json/shape';
 import { type Json, JsonObject } from '../json/tree';
 import { readExactText, readList } from '../json/values';
 import { reject } from '../rejection';
@@ -10,20 +10,13 @@ function readTargets(value: Json, path: string): string[] {
   return value === null ? [] : sortedSet(readList(Array.isArray(value) ? value : [value], path, readExactText));
 }
 
-function restrictionKeys<Type, Targets>(
-  readType: ValueReader<NonNullable<Type>>,
-  readTargets: ValueReader<NonNullable<Targets>>,
-): ObjectReader<{ type: Type; targets: Targets }> {
-  return objectReader<{ type: Type; targets: Targets }>({
-    type: { read: readType, aliases: ['restrictionType'] },
-    targets: { read: readTargets, aliases: ['restrictionTargets'] },
-  });
-}
-const readRestrictionKeys = restrictionKeys(readExactText, readTargets);
-const hasRestrictionKeys = restrictionKeys(
-  () => true,
-  () => true,
-);
+const TYPE = { read: readExactText, aliases: ['restrictionType'] };
+const TARGETS = { read: readTargets, aliases: ['restrictionTargets'] };
+const readRestrictionKeys = objectReader<Restriction>({ type: TYPE, targets: TARGETS });
+const hasRestrictionKeys = objectReader<Record<keyof Restriction, boolean>>({
+  type: { ...TYPE, read: () => true },
+  targets: { ...TARGETS, read: () => true },
+});
 
 export function readRestriction(value: Json, path: string): Restriction {
   const { type, targets = [] } = readRestrictionKeys(value, path);
@@ -47,7 +40,10 @@ function readRestrictionMap(map: JsonObject, path: string): Restriction[] {
   return [...byType].map(([type, targets]) => ({ type, targets }));
 }
 
-/** An item of a list may be a map too, as in `[{"VENDOR": ["v1"]}]`. Anything less plain than that is no map. */
+/**
+ * An item of a list may be a map too, as in `[{"VENDOR": ["v1"]}]`, but only if all its values are lists and it has
+ * none of a restriction's own keys.
+ */
 function readItem(item: Json, path: string): Restriction[] {
   const isMap =
     item instanceof JsonObject &&

@@ -18,9 +18,9 @@ const readName = objectReader(Object.fromEntries(NAME_PARTS.map((part) => [part,
 const readContact = objectReader<Contact>({ value: text, display: text, type: text, primary: flag });
 const readContacts: ValueReader<Contact[]> = (value, path) => readList(value, path, readContact);
 
-const GROUP = { provisionedAt: { read: readTime }, externalId: text };
-const USER: Shape<ScimMark> = {
-  ...GROUP,
+const GROUP_MARK = { provisionedAt: { read: readTime }, externalId: text };
+const USER_MARK: Shape<ScimMark> = {
+  ...GROUP_MARK,
   displayName: text,
   name: { read: readName },
   emails: { read: readContacts },
@@ -29,8 +29,8 @@ const USER: Shape<ScimMark> = {
 };
 
 const READERS: Partial<Record<Kind, (message: JsonObject, path: string) => { scim?: Partial<ScimMark> }>> = {
-  role: objectReader<{ scim: Partial<ScimMark> }>({ scim: { read: objectReader(GROUP) } }),
-  user: objectReader<{ scim: Partial<ScimMark> }>({ scim: { read: objectReader(USER) } }),
+  role: objectReader<{ scim: Partial<ScimMark> }>({ scim: { read: objectReader(GROUP_MARK) } }),
+  user: objectReader<{ scim: Partial<ScimMark> }>({ scim: { read: objectReader(USER_MARK) } }),
 };
 
 /**

@@ -2,6 +2,7 @@ import { assertAgree, pathTo } from '../json/shape';
 import { foldKey, type Json, JsonObject } from '../json/tree';
 import { scalarText, toBoolean } from '../json/values';
 import { readRoughTime } from './read-timestamp';
+import { DAY_MS } from './zone';
 
 /** What an object's status keys say. True always means less access. A flag is absent if no key gave it. */
 export type StatusFlags = Partial<Record<'deleted' | 'inactive' | 'locked' | 'expired', boolean>>;
@@ -11,7 +12,8 @@ type StatusKey = (value: NonNullable<Json>, messageTime: number) => StatusFlags 
 
 export type StatusKeys = ReadonlyMap<string, StatusKey>;
 
-const DAY_MS = 86_400_000;
+/** The field of a user that each flag decides. */
+export const STATUS_FIELDS: Record<string, string> = { inactive: 'active', locked: 'locked', expired: 'expired' };
 
 const flag =
   (name: keyof StatusFlags, when: boolean): StatusKey =>

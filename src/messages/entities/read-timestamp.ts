@@ -52,7 +52,7 @@ function fromIso(
   return BigInt(wallClockMs - offsetMs) * NANOS_PER_MILLI + BigInt(fraction.padEnd(9, '0'));
 }
 
-function wholeNumber(maxDigits: number): ValueReader<bigint> {
+function wholeNumberReader(maxDigits: number): ValueReader<bigint> {
   const pattern = new RegExp(`^\\d{1,${maxDigits}}$`);
   return (value, path) => {
     const digits = scalarText(value) ?? '';
@@ -63,8 +63,8 @@ function wholeNumber(maxDigits: number): ValueReader<bigint> {
 }
 
 const readInstantKeys = objectReader<{ epochSecond: bigint; nano: bigint }>({
-  epochSecond: { read: wholeNumber(19) },
-  nano: { read: wholeNumber(9) },
+  epochSecond: { read: wholeNumberReader(19) },
+  nano: { read: wholeNumberReader(9) },
 });
 
 /** Jackson writes a local time as [year, month, day, hour, minute, second, nanosecond], and may stop early. */
@@ -75,7 +75,7 @@ function fromJacksonArray(parts: Json[]): string {
   return parts.length > 7 ? '' : `${year}-${month}-${day}T${hour}:${minute}:${second}.${nano.padStart(9, '0')}`;
 }
 
-/** The text of a time, or nothing if it is no scalar, no array of Jackson's and no date of MongoDB's. */
+/** The text of a time that is a scalar, an array of Jackson's or a date of MongoDB's. Anything else gives ''. */
 export function timeText(value: Json): string {
   const [date] = value instanceof JsonObject ? value.members.filter(({ key }) => key === '$date') : [];
   if (!date) return (Array.isArray(value) ? fromJacksonArray(value) : (scalarText(value) ?? '')).trim();
@@ -133,7 +133,7 @@ export function readRoughTime(value: Json): number | undefined {
   return nanos === undefined ? undefined : Number(nanos / NANOS_PER_MILLI);
 }
 
-/** UTC on a day that every month has. Most timestamps are such, and need only their fraction filled up. */
+/** A time in UTC, on a day that every month has. Most timestamps match, and need only their fraction padded. */
 const PLAIN_UTC =
   /^(20\d\d-(?:0[1-9]|1[0-2])-(?:0[1-9]|1\d|2[0-8])T(?:[01]\d|2[0-3]):[0-5]\d:[0-5]\d)(?:\.(\d{1,9}))?Z$/;
 

@@ -1,4 +1,4 @@
-const DAY_MS = 86_400_000;
+export const DAY_MS = 86_400_000;
 
 /** Milliseconds east of UTC for `Z`, `+01:00`, `+0100` or `+01`, and undefined for any other text. */
 export function parseOffset(text: string): number | undefined {

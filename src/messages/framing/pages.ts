@@ -3,7 +3,7 @@ import { scalarText, toBoolean } from '../json/values';
 
 const keys = (...names: string[]): string[] => names.map(foldKey);
 
-/** What a page says of the next may be at its top, or in an object under one of these. */
+/** The keys that tell of a next page may be at the top of a page, or in an object under one of these keys. */
 const SECTIONS = keys(
   'page',
   'paging',
@@ -30,7 +30,9 @@ export class Pages {
   hasMore = false;
   private items = 0;
 
-  /** `page` is the wrapper without its list. Totals can drift, so they count only with no flag, cursor or link. */
+  /**
+   * `page` is the wrapper without its list. Totals can drift, so they are used only if it has no flag, cursor or link.
+   */
   add(page: JsonObject, items: number): void {
     this.items += items;
     const sections = [page, ...SECTIONS.map((key) => page.get(key))].filter((it) => it instanceof JsonObject);
@@ -51,7 +53,7 @@ export class Pages {
     // Some sources give a cursor on their last page too, beside a flag that says that it is the last.
     if (said.length === 0) {
       said.push(...values(NEXT).map(Boolean));
-      if (Array.isArray(links)) said.push(...links.filter(isNextLink).map(Boolean));
+      if (Array.isArray(links) && links.some(isNextLink)) said.push(true);
     }
     if (said.length > 0) this.hasMore = said.includes(true);
     else this.hasMore = Number.isNaN(index) || pages === 0 ? total > this.items : index + 1 < pages;

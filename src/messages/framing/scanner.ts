@@ -9,6 +9,9 @@ import { MAX_PARSED_BYTES, TOO_LARGE } from '../limits';
  */
 export type Frame = { line: number; bytes: Buffer } | { line: number; otherLine?: number; error: Rejection };
 
+/** How many frames a reader gives at a time, if they are all at hand. */
+export const FRAMES_AT_ONCE = 500;
+
 const byteOf = (character: string): number => character.charCodeAt(0);
 const NEWLINE = byteOf('\n');
 const RETURN = byteOf('\r');
@@ -57,7 +60,7 @@ export class Scanner {
     return at;
   }
 
-  /** Moves past a token, once its reader has seen the depth before it. */
+  /** Moves past a token. It is apart from `classify`, so that a reader can see the depth before the token. */
   pass(token: number): void {
     if (token === QUOTE) this.inString = true;
     else if (token === OPEN_OBJECT || token === OPEN_LIST) this.depth++;
@@ -65,14 +68,8 @@ export class Scanner {
   }
 }
 
-/** Takes the bytes of one value as they are found. */
-export interface Sink {
-  add(part: Buffer): void;
-  close(): void;
-}
-
 /** Makes one frame of a value. It holds nothing of a value that is too large. */
-export class Collector implements Sink {
+export class Collector {
   size = 0;
   protected parts: Buffer[] = [];
 
@@ -101,11 +98,11 @@ export class Collector implements Sink {
 /** Cuts a list into its items. It is made just after the scanner has passed the opening bracket. */
 export class ListSplitter {
   private readonly depth: number;
-  private item: Sink | undefined;
+  private item: Collector | undefined;
 
   constructor(
     private readonly scanner: Scanner,
-    private readonly openItem: (line: number) => Sink | undefined,
+    private readonly openItem: (line: number) => Collector | undefined,
   ) {
     this.depth = scanner.depth;
   }

@@ -1,4 +1,4 @@
-import type { Frame } from './scanner';
+import { FRAMES_AT_ONCE, type Frame } from './scanner';
 
 /*
  * A JSON text sequence (RFC 7464) starts each message with a record separator. The command line sends files in this
@@ -7,9 +7,8 @@ import type { Frame } from './scanner';
 export const SEQUENCE_TYPE = 'application/json-seq';
 
 const RECORD_SEPARATOR = 0x1e;
-/** Just as invalid in JSON, so a message that held a separator is still rejected. */
+/** Replaces a separator within a message. It is just as invalid in JSON, so the message is still rejected. */
 const STAND_IN = 0x1f;
-const FRAMES_AT_ONCE = 500;
 
 export function joinSequence(messages: readonly Buffer[]): Buffer {
   const sequence = Buffer.alloc(

@@ -31,12 +31,12 @@ const followsValue = (byte: number): boolean => byte === COMMA || byte === CLOSE
 interface Value {
   line: number;
   indent: number;
-  /** The index of its first frame, and how many bytes have been pushed since it began. */
+  /** The index of its first frame. */
   firstFrame: number;
-  age: number;
+  bytesSinceStart: number;
   /** It is the first, or follows something broken, so it may be nested in a message whose start is lost. */
   isSuspect: boolean;
-  /** Where lines start in it that may be messages of their own, after a line that was cut short. */
+  /** Its lines that start an object at the margin. If it proves to be cut short, each starts a message of its own. */
   cuts: { offset: number; line: number; depth: number }[] | undefined;
 }
 
@@ -49,7 +49,7 @@ export class Splitter {
   private readonly frames: Frame[] = [];
   /** A `line` holds no object, and is left to the decoder. A `fragment` is a later line of something broken. */
   private state: 'between' | 'object' | 'line' | 'fragment' = 'between';
-  private sink: Collector | undefined;
+  private collector: Collector | undefined;
   private list: ListSplitter | undefined;
   /** The value that is open, or that has closed and may yet prove to be a fragment. */
   private value: Value | undefined;
@@ -89,12 +89,12 @@ export class Splitter {
         if (this.state === 'object' && scanner.depth === 0) this.close(chunk.subarray(start, at + 1), 'object');
       }
     }
-    this.sink?.add(chunk.subarray(start));
+    this.collector?.add(chunk.subarray(start));
     return this.release(chunk.length);
   }
 
   end(): Frame[] {
-    if (this.sink) this.close(Buffer.alloc(0), 'broken');
+    if (this.collector) this.close(Buffer.alloc(0), 'broken');
     this.list?.end();
     if (this.list) this.frames.push({ line: this.scanner.line, error: UNCLOSED });
     return this.takeFrames();
@@ -105,13 +105,16 @@ export class Splitter {
     return this.frames.splice(0);
   }
 
-  /** Gives the frames that are certain. A live pipe may send no more, so a whole line is not held back without cause. */
+  /**
+   * Gives the frames that later input cannot change. A value that is a whole line is given at once, since a live pipe
+   * may send no more.
+   */
   private release(bytes: number): Frame[] {
     const { value } = this;
     if (!value) return this.takeFrames();
-    value.age += bytes;
+    value.bytesSinceStart += bytes;
     const isWholeLine = !this.list && this.state === 'between' && this.indent >= 0 && value.indent === 0;
-    const count = value.age > MAX_HELD_BYTES + bytes || isWholeLine ? this.frames.length : value.firstFrame;
+    const count = value.bytesSinceStart > MAX_HELD_BYTES + bytes || isWholeLine ? this.frames.length : value.firstFrame;
     value.firstFrame = 0;
     return this.frames.splice(0, count);
   }
@@ -123,7 +126,7 @@ export class Splitter {
     const isAtMargin = this.indent >= 0 && this.indent <= value.indent;
     if (isAtMargin && byte === OPEN_OBJECT && expectsValue(previous)) {
       // Only what follows can say whether this is nested, or the next message.
-      const offset = (this.sink as Collector).size + offsetInChunk;
+      const offset = (this.collector as Collector).size + offsetInChunk;
       value.cuts?.push({ offset, line: scanner.line, depth: scanner.depth });
       return false;
     }
@@ -153,7 +156,7 @@ export class Splitter {
     if (isNested || !opensValue) {
       this.value = undefined;
       this.state = isNested ? 'fragment' : 'line';
-      if (!isNested) this.sink = new Collector(line, frames);
+      if (!isNested) this.collector = new Collector(line, frames);
       else if (opensValue) frames.push({ line, error: FRAGMENT });
       return;
     }
@@ -161,29 +164,29 @@ export class Splitter {
     // If this value proves to be a fragment, so are the lines that were just cut out of a broken message: that
     // message may only have lost a comma.
     const firstFrame = value?.cuts?.length ? value.firstFrame + 1 : frames.length;
-    this.value = { line, indent: Math.max(indent, 0), firstFrame, age: 0, isSuspect, cuts: [] };
+    this.value = { line, indent: Math.max(indent, 0), firstFrame, bytesSinceStart: 0, isSuspect, cuts: [] };
     if (opensList) {
       this.list = new ListSplitter(scanner, (itemLine) => new Unwrapper(itemLine, frames, this.wrapping));
       this.last = 'array';
     } else {
       this.state = 'object';
-      this.sink = new Unwrapper(line, frames, this.wrapping);
+      this.collector = new Unwrapper(line, frames, this.wrapping);
     }
   }
 
   private close(lastPart: Buffer, as: 'object' | 'broken'): void {
-    const { sink, value } = this;
-    sink?.add(lastPart);
-    const bytes = as === 'broken' && value?.cuts?.length ? sink?.bytes() : undefined;
+    const { collector, value } = this;
+    collector?.add(lastPart);
+    const bytes = as === 'broken' && value?.cuts?.length ? collector?.bytes() : undefined;
     if (value?.cuts && bytes) {
       [{ offset: 0, line: value.line }, ...value.cuts].forEach(({ offset, line }, index) => {
         const piece = new Unwrapper(line, this.frames, this.wrapping);
         piece.add(bytes.subarray(offset, value.cuts?.[index]?.offset));
         piece.close();
       });
-    } else sink?.close();
+    } else collector?.close();
     if (as === 'broken' && !bytes) this.value = undefined;
-    this.sink = undefined;
+    this.collector = undefined;
     this.state = 'between';
     this.last = as;
   }

@@ -13,7 +13,10 @@ const MAX_WRAPPERS = 4;
 
 const startsObject = (bytes: Buffer, at: number): boolean => /^\s*\{/.test(bytes.toString('latin1', at, at + 16));
 
-/** Spring's embedded headers: their count, and then each name after a one-byte length and its value after a four-byte. */
+/**
+ * Gives the index after Spring's embedded headers, or 0 if they are damaged. They start with their count. Each then has
+ * a one-byte length, its name, a four-byte length, and its value.
+ */
 function afterEmbeddedHeaders(bytes: Buffer): number {
   let at = 2;
   for (let left = bytes[1] ?? 0; left > 0; left--) {

@@ -103,7 +103,9 @@ class Wrapper {
     return this.lists.some(({ released }) => released !== undefined);
   }
 
-  /** Gives false if the object is one message after all. A broken one is no wrapper, unless items are already out. */
+  /**
+   * Gives false if the object is one message after all. So is a broken one, unless some items were already given out.
+   */
   finish(frames: Frame[], isStreaming: boolean): boolean {
     const chosen = this.chooseLists();
     if (chosen.length === 0 && !isStreaming) return false;
@@ -120,7 +122,10 @@ class Wrapper {
     return true;
   }
 
-  /** An object with a class is a message. One with an id may be too, so only the plural of the kind makes it a wrapper. */
+  /**
+   * The lists that hold messages. An object with a class is a message itself, and has none. An object with an id may be
+   * a message too, so its list counts only if its key is the plural of the kind.
+   */
   private chooseLists(): List[] {
     if (this.hasClass) return [];
     const named = this.lists.filter(
@@ -156,8 +161,8 @@ class Wrapper {
 }
 
 /**
- * Makes one frame of a message, or one of each item in a wrapper. A key after the list can tell them apart, so it waits
- * for the end, unless the value grows larger than any message. From then on the items stream.
+ * Makes one frame of a message, or one of each item in a wrapper. A key after the list may show which of the two the
+ * value is, so it waits for the end. Only once the value is larger than any message do its items stream.
  */
 export class Unwrapper extends Collector {
   private wrapper: Wrapper | undefined;

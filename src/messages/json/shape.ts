@@ -17,7 +17,7 @@ export interface Field<T, Context = void> {
 }
 
 export type Shape<T, Context = void> = { [Name in keyof T]-?: Field<NonNullable<T[Name]>, Context> };
-export type ObjectReader<T, Context = void> = (value: Json, path: string, context: Context) => Partial<T>;
+type ObjectReader<T, Context = void> = (value: Json, path: string, context: Context) => Partial<T>;
 
 interface Slot<Context> {
   name: string;

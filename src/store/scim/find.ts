@@ -8,7 +8,7 @@ import type { Condition } from '../../scim/search';
 import type { UserContent } from '../../scim/users';
 import { columns } from '../database/columns';
 import { type Queryable, SLOW_MS } from '../database/database';
-import { type FoundEntity, findTakenOver, type Range } from './taken-over';
+import { findTakenOver, type Matches, type Range } from './taken-over';
 
 export async function holdsScim(db: Queryable): Promise<boolean> {
   const text = `
@@ -27,7 +27,7 @@ export async function countScim(db: Queryable, tenantId?: string): Promise<numbe
   return count;
 }
 
-/** The users that SCIM made with this `externalId`, in any tenant. That holds for one who was taken over too. */
+/** The users that SCIM made with this `externalId`, in any tenant, including those who were taken over. */
 export async function userIdsByExternalId(db: Queryable, externalId: string): Promise<string[]> {
   if (!isStorable(externalId)) return [];
   const text = `
@@ -40,7 +40,9 @@ export async function userIdsByExternalId(db: Queryable, externalId: string): Pr
   return rows.flatMap(({ kind, id }) => (kind === 'user' ? id : []));
 }
 
-/** Those of these live entities of the tenant that its provider made, in the order of their ids. */
+/**
+ * Keeps the rows that the tenant's provider made, including any that were taken over. Both lists are in order of id.
+ */
 export async function keepProvisioned<C extends Stored['content']>(
   db: Queryable,
   tenantId: string,
@@ -54,7 +56,7 @@ export async function keepProvisioned<C extends Stored['content']>(
   return [...marked, ...(page as Stored<C>[])].sort((a, b) => compareText(a.id, b.id));
 }
 
-/** Those of the ids that the tenant's token may see, in order. */
+/** The resources with these ids that the tenant's token may see, in order of id. */
 export async function findByIds<C extends Stored['content']>(
   db: Queryable,
   tenantId: string,
@@ -113,14 +115,14 @@ export async function findMatching(
   tenantId: string,
   { type, conditions }: { type: ResourceType; conditions: Condition[] },
   { offset, limit }: Range,
-): Promise<FoundEntity> {
+): Promise<Matches> {
   if (!conditions.every(({ value, type = '' }) => isStorable(value) && isStorable(type))) return { total: 0, page: [] };
   const keyed = conditions.filter((condition) => !namesIds(condition));
   const ids = await allowedIds(db, tenantId, conditions);
   const values: unknown[] = [tenantId, type.kind, offset, limit];
   if (conditions.length > 0) values.push(...columns(keyed, 'attribute', 'value', 'type'), ids);
   const text = conditions.length > 0 ? MATCHING : ALL;
-  const [marked] = (await db.query({ text, timeoutMs: SLOW_MS }, values)) as [FoundEntity];
+  const [marked] = (await db.query({ text, timeoutMs: SLOW_MS }, values)) as [Matches];
   const rest = { offset: Math.max(0, offset - marked.total), limit: limit - marked.page.length };
   const takenOver = await findTakenOver(db, tenantId, type, { ids, conditions: keyed }, rest);
   return { total: marked.total + takenOver.total, page: [...marked.page, ...takenOver.page] };

@@ -7,7 +7,7 @@ import { GROUP, USER } from '../../scim/schema';
 import type { UserContent } from '../../scim/users';
 import { type Database, inTransaction } from '../database/database';
 import { findByIds } from './find';
-import { changeMembers, findObstacle, lockMembers } from './members';
+import { changeMembers, lockMembers, whyCannotJoin } from './members';
 import { getResource, noSuchResource } from './read';
 import { beginCreation, beginDeletion, endCreation, settleGroup } from './unfinished-groups';
 import {
@@ -28,23 +28,28 @@ import {
   type WriteRequest,
 } from './write';
 
-/* Every tenant's writes of roles need the catalog's lock. A transaction that holds it therefore writes no members. */
+/*
+ * All tenants need the catalog's lock to write a role, so members are written in a transaction that does not hold it.
+ */
 
 /** Checked before the role is written, so that a request which is refused leaves no trace. */
 async function assertAllCanJoin(db: Database, tenantId: string, ids: string[]): Promise<void> {
   const found = await inTransaction(db, 'lookup', (tx) => findByIds<UserContent>(tx, tenantId, USER, ids));
   const users = new Map(found.map((user) => [user.id, user]));
   for (const id of ids) {
-    const reason = findObstacle(id, users.get(id));
+    const reason = whyCannotJoin(id, users.get(id));
     if (reason) refuse('invalidValue', reason);
   }
 }
 
-/** Gives the ids that could not be added. A change that only adds is refused for them, and any other goes through. */
+/**
+ * Gives the ids that could not be added. They get a change refused only if it removes nobody, since a removal must
+ * hold.
+ */
 async function applyMembers(write: ScimWrite, group: Stored, members: MemberChange): Promise<string[]> {
-  const barrier =
+  const whyNobodyJoins =
     group.takenOver && `A message has taken the group ${quoteStart(group.id)} over, so you cannot add to it.`;
-  const skipped = await changeMembers(write, group.id, members, barrier);
+  const skipped = await changeMembers(write, group.id, members, whyNobodyJoins);
   if (skipped[0] && !removesAny(members)) refuse('invalidValue', skipped[0].reason);
   return skipped.map(({ id }) => id);
 }
@@ -97,7 +102,7 @@ export function createGroupWriter(db: Database): ResourceWriter {
         await applyMembers(write, group, members);
         await endCreation(write, id);
       }).catch(async (error: unknown) => {
-        // If this fails too, a worker does it.
+        // If the creation cannot be undone now, a worker undoes it later.
         await settleGroup(db, id, request.authorship).catch(() => {});
         throw error;
       });

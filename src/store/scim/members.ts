@@ -22,7 +22,7 @@ interface Skipped {
 const MEMBERS_KEY = "hashtextextended('privsync members of ' || $1 || ' in ' || $2, 0)";
 
 /**
- * Changes to one group's members take turns for this lock. They do not lock the group's role, since a write of that
+ * Makes the changes to one group's members take turns. Locking the role's row would do that too, but a write of the
  * role would then wait for them while it holds the catalog's lock.
  */
 export async function lockMembers({ tx, tenantId }: ScimWrite, groupId: string): Promise<void> {
@@ -33,23 +33,19 @@ export async function tryLockMembers({ tx, tenantId }: ScimWrite, groupId: strin
   return (await tx.query(`select where pg_try_advisory_xact_lock(${MEMBERS_KEY})`, [groupId, tenantId])).length > 0;
 }
 
-/** Why this user cannot join a group, if they cannot. */
-export function findObstacle(id: string, user: Stored<UserContent> | undefined): string | undefined {
+export function whyCannotJoin(id: string, user: Stored<UserContent> | undefined): string | undefined {
   if (!user) return `There is no user ${quoteStart(id)} to add. Provision the user first. A group cannot be a member.`;
   if (user.takenOver) return `A message has taken the user ${quoteStart(id)} over, so you cannot add them to a group.`;
   const isFull = (user.content.roleIds?.length ?? 0) >= MAX_GROUPS_OF_USER;
   return isFull ? `The user ${quoteStart(id)} is in ${MAX_GROUPS_OF_USER} groups, which is the most.` : undefined;
 }
 
-/**
- * Writes only the users who join or leave, and gives those who could not join. With a `barrier`, which is the reason
- * for it, nobody joins.
- */
+/** Writes only the users who join or leave, and gives those who could not join. */
 export async function changeMembers(
   write: ScimWrite,
   groupId: string,
   { added, removed, removesOthers }: MemberChange,
-  barrier?: string,
+  whyNobodyJoins?: string,
 ): Promise<Skipped[]> {
   const current = new Set(removesOthers ? await findMemberIds(write.tx, write.tenantId, groupId) : []);
   const ids = sortedSet([...added, ...removed, ...current]).filter((id) => !(added.has(id) && current.has(id)));
@@ -62,7 +58,7 @@ export async function changeMembers(
       const user = users.get(id);
       const isMember = user !== undefined && roleIdsOf(user.content).includes(groupId);
       if (isMember === added.has(id)) continue;
-      const reason = isMember ? undefined : (barrier ?? findObstacle(id, user));
+      const reason = isMember ? undefined : (whyNobodyJoins ?? whyCannotJoin(id, user));
       if (reason) skipped.push({ id, reason });
       else if (user) {
         const stored = user.takenOver ?? user.content;

@@ -20,7 +20,7 @@ const ERASE = `
 
 type Origin = EntityKey & { tenantId: string; provisionedAt: string; externalId: string | null };
 
-/** There is one if marked content lost to content with no mark, whichever of the two came first. */
+/** An origin is recorded when content with SCIM's mark loses to content without it, whichever of the two came first. */
 function originsOf({ change, before, outcome }: Written): Origin[] {
   const [winner, loser] = outcome === 'stale' ? [before, change.content] : [change.content, before];
   if (!isScim(loser) || isScim(winner)) return [];
@@ -40,7 +40,7 @@ export async function recordOrigins(tx: Queryable, written: readonly Written[]):
   if (archived.length > 0) await tx.query({ text: ERASE, timeoutMs: SLOW_MS }, columns(archived, 'kind', 'id'));
 }
 
-/** Those of these roles that the tenant's provider made, whatever has become of them. */
+/** The roles among these that the tenant's provider made, even if they have since been taken over or deleted. */
 export async function findGroupIds(db: Queryable, tenantId: string, roleIds: string[]): Promise<string[]> {
   const text = `
     select id from privsync.entities where kind = 'role' and id = any ($2) and privsync.scim_tenant(content) = $1

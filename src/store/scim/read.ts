@@ -61,7 +61,7 @@ export function getResource(
   });
 }
 
-/** One page, from one snapshot. In a search of several types, it runs on from each into the next. */
+/** Reads one page from one snapshot. In a search of several types, each type is listed after the one before it. */
 export function searchResources(
   db: Database,
   tenantId: string,

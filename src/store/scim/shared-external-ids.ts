@@ -17,7 +17,10 @@ const SHARED = `
        ) as users (tenant_id, external_id, id)
   where external_id <> '' group by 1, 2 having count(*) > 1 order by 1, 2 limit 100`;
 
-/** The first hundred, among the users who are not archived. */
+/**
+ * Lists the first hundred, among the users who are not archived. It reads every SCIM user, since the index on
+ * externalIds can be searched but not listed.
+ */
 export function listSharedExternalIds(db: Queryable): Promise<SharedExternalId[]> {
   return db.query({ text: SHARED, timeoutMs: SLOW_MS });
 }

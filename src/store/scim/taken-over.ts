@@ -10,7 +10,7 @@ export interface Range {
   limit: number;
 }
 
-export interface FoundEntity {
+export interface Matches {
   total: number;
   page: Stored[];
 }
@@ -37,9 +37,10 @@ export async function findTakenOver(
   type: ResourceType,
   { ids, conditions }: { ids: string[] | null; conditions: Condition[] },
   { offset, limit }: Range,
-): Promise<FoundEntity> {
+): Promise<Matches> {
   const wanted = new Map(conditions.map(({ attribute, value }) => [attribute, value]));
-  // A message gives each attribute one value. Its email has no type, and matches any.
+  // A message gives each attribute one value, so two values cannot both match. An email's type is not compared, since a
+  // message gives none.
   if (conditions.some(({ attribute, value }) => wanted.get(attribute) !== value)) return { total: 0, page: [] };
   const values = (['externalId', 'userName', 'displayName', 'emails'] as const).map((name) => wanted.get(name));
   type Row = { total: number; page: (Stored<Content<'user'>> & { mark: ScimMark })[] };

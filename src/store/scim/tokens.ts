@@ -4,7 +4,7 @@ import { ON_STANDBY } from '../database/connections';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
 import { closePage, openPage, type Page, type PageRequest } from '../read/page';
 
-/** It lets a scanner for secrets, and the rest of the API, know such a token. */
+/** By this prefix, a scanner for secrets and the rest of the API can recognise a SCIM token. */
 export const SCIM_TOKEN_PREFIX = 'privsync_scim_';
 
 interface Refusal {
@@ -27,7 +27,7 @@ export interface ScimToken {
   lastRefusal: Refusal | null;
 }
 
-/** With how many users and groups the token reaches, which are the same for all tokens of a tenant. */
+/** A token with the number of users and groups that it reaches. All tokens of a tenant reach the same ones. */
 export type ListedScimToken = ScimToken & { users: number; groups: number };
 
 type TokenRights = Pick<ScimToken, 'tenantId' | 'leaversLoseGroups'>;

@@ -45,7 +45,10 @@ export async function beginDeletion(tx: Queryable, roleId: string): Promise<void
   await tx.query(text, [roleId]);
 }
 
-/** A user who still named the role would have a problem in every answer, and would regain it if it were revived. */
+/**
+ * Takes the role from its members. Otherwise each would have a problem in every answer, and regain the role if it were
+ * revived.
+ */
 async function finishDeletion(db: Database, group: Unfinished): Promise<Written[]> {
   const { id, tenantId } = group;
   // The lock waits out a request that found the group live. No later one can add a member.
@@ -80,10 +83,8 @@ const settle = (db: Database, group: Unfinished): Promise<Written[]> =>
 
 /** Finishes this group's deletion or undoes its creation, if either is unfinished. */
 export async function settleGroup(db: Database, id: string, authorship: Authorship): Promise<Written[]> {
-  const [group] = await db.query<Omit<Unfinished, 'authorship'>>(
-    `select ${COLUMNS} from privsync.unfinished_groups where id = $1`,
-    [id],
-  );
+  const text = `select ${COLUMNS} from privsync.unfinished_groups where id = $1`;
+  const [group] = await db.query<Omit<Unfinished, 'authorship'>>(text, [id]);
   return group ? settle(db, { ...group, authorship }) : [];
 }
 
@@ -93,7 +94,7 @@ const CLAIM = `
               order by started_at limit 1 for update skip locked)
   returning ${COLUMNS}`;
 
-/** The same for the next group that its request left unfinished. It gives undefined if there is none. */
+/** Settles the next group that its request left unfinished. It gives undefined if there is none. */
 export async function settleAbandonedGroup(db: Database): Promise<{ id: string; written: Written[] } | undefined> {
   const [group] = await db.query<Omit<Unfinished, 'authorship'>>(CLAIM);
   return group && { id: group.id, written: await settle(db, { ...group, authorship: { via: 'scim' } }) };

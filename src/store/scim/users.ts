@@ -29,10 +29,10 @@ import {
 
 type Created = Committed<Resource>;
 
-/** New creates are collected while the last ones are written. Those may be stuck on a lock, so the wait has this limit. */
+/** How long new creates wait for the earlier ones to be written. It is short, since those may be stuck on a lock. */
 const MAX_GATHER_MS = 25;
 
-/** One transaction for requests with one token. If any is refused, nothing is written and each is tried alone. */
+/** Creates the users of one token in one transaction. If any is refused, each is tried again alone. */
 function createTogether(db: Database, requests: [WriteRequest, ...WriteRequest[]]): Promise<Created>[] {
   const together = inScimWrite(db, 'write', requests[0], async (write) => {
     const contents = requests.map(({ operations }) => applyToUser(blankIn(write.tenantId), operations));
@@ -54,7 +54,7 @@ function createTogether(db: Database, requests: [WriteRequest, ...WriteRequest[]
 }
 
 /** Applies the operations to a user who is still the provider's. All the roles of such a user came from groups. */
-function change(write: ScimWrite, locked: Locked<UserContent>, request: WriteRequest): Promise<Stored> {
+function changeUser(write: ScimWrite, locked: Locked<UserContent>, request: WriteRequest): Promise<Stored> {
   const { operations, leaversLoseGroups } = request;
   const content = applyToUser(locked.content, operations);
   const losesGroups = (leaversLoseGroups && deactivates(operations)) || isAnotherPerson(locked.content, content);
@@ -79,8 +79,8 @@ async function deactivateTakenOver(
 
 async function updateUser(write: ScimWrite, id: string, request: WriteRequest): Promise<Stored> {
   const locked = await lockOne<UserContent>(write, USER, id);
-  const apply = locked.takenOver && deactivates(request.operations) ? deactivateTakenOver : change;
-  return apply(write, locked, request);
+  if (locked.takenOver && deactivates(request.operations)) return deactivateTakenOver(write, locked, request);
+  return changeUser(write, locked, request);
 }
 
 export function createUserWriter(db: Database): ResourceWriter {

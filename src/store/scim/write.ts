@@ -72,7 +72,7 @@ export function inScimWrite<T>(
   });
 }
 
-/** Locks and gives those of the ids that the tenant's token may change. It holds up no other tenant's entities. */
+/** Locks and gives the resources with these ids that the tenant's token may change. No other tenant's row is locked. */
 export async function lock<C extends Stored['content']>(
   { tx, tenantId }: ScimWrite,
   type: ResourceType,
@@ -120,7 +120,7 @@ export async function assertNamesFree(
   if (holders.some(({ kind, id }) => kind === type.kind && id !== ownId)) refuseName(type, names);
 }
 
-/** Locks names until the commit, unless two are the same or another resource has one. It gives the database's time. */
+/** Locks the names until the commit, and gives the database's time. It refuses a name that is repeated or taken. */
 async function claimNames(write: ScimWrite, type: ResourceType, names: string[], ownId?: string): Promise<Timestamp> {
   const locks = await write.tx.query<{ now: Timestamp }>(LOCK_NAMES, [write.tenantId, type.uniqueName, names]);
   if (locks.length < names.length) refuseName(type, names);
@@ -129,14 +129,11 @@ async function claimNames(write: ScimWrite, type: ResourceType, names: string[],
   return (locks.at(-1) as { now: Timestamp }).now;
 }
 
-/** Refuses a request that asks of a resource which was taken over nothing that the provider may still do. */
 export function refuseTakenOver({ name }: ResourceType, id: string): never {
-  const left =
+  const allowed =
     name === 'User' ? 'deactivate or delete them, and remove them from groups' : 'remove members, or delete it';
-  return refuse(
-    'mutability',
-    `A message has taken the ${name.toLowerCase()} ${quoteStart(id)} over. You can only ${left}.`,
-  );
+  const cause = `A message has taken the ${name.toLowerCase()} ${quoteStart(id)} over`;
+  return refuse('mutability', `${cause}. You can only ${allowed}.`);
 }
 
 /** Puts the changes in force, and leaves their workflows for the workers to start, so that Temporal need not be up. */
@@ -146,7 +143,7 @@ export async function save({ tx, authorship, written }: ScimWrite, changes: Chan
   written.push(...(await commit(tx, writes, undefined, authorship)));
 }
 
-/** The change that follows a locked entity. */
+/** A change that is dated after the locked entity's version, and so replaces it. Null content deletes it. */
 export function nextChange({ kind }: ResourceType, locked: Locked<unknown>, content: Change['content']): Change {
   const timestamp = timestampAfter(locked.version, locked.now);
   return createChange({ kind, id: locked.id, operation: content ? 'UPDATE' : 'DELETE', timestamp }, content);
