@@ -1,7 +1,7 @@
 import type { Role } from '../../src/model/entities';
 import { compareText, groupBy } from '../../src/model/order';
 import type { Problem } from '../../src/model/problem';
-import { childRoles, roleHierarchy } from '../../src/privileges/ancestry';
+import { roleHierarchy } from '../../src/privileges/ancestry';
 
 export type Roles = ReadonlyMap<string, Role>;
 
@@ -29,16 +29,9 @@ export function withAncestors(roles: Roles, from: Iterable<Role>, depth = Infini
   return found;
 }
 
-/** All that inherit from a role, nearest first, with the role itself. */
-export function withDescendants(roles: Roles, top: Role): Set<Role> {
-  const found = new Set([top]);
-  for (const role of found) for (const child of childRoles(roles).get(role.id) ?? []) found.add(child);
-  return found;
-}
-
 /**
- * Lays out the roles that are shown as families, the broken ones first and then the largest. A family lists each parent
- * before its children, so any start of it can be drawn. Nothing recurses, since a chain can be of any depth.
+ * Groups the shown roles into families, the broken ones first and then the largest. A family lists each parent before
+ * its children, so its first boxes can be drawn without the rest. Nothing recurses, since a chain can be of any depth.
  */
 export function layOutFamilies(roles: Roles, shown: ReadonlySet<Role>): Box[][] {
   const hierarchy = roleHierarchy(roles);

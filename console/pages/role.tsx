@@ -2,13 +2,14 @@ import type { VNode } from 'preact';
 import { useMemo } from 'preact/hooks';
 import type { Permission, Role } from '../../src/model/entities';
 import type { Problem } from '../../src/model/problem';
+import { withRolesBelow } from '../../src/privileges/ancestry';
 import { follow } from '../../src/privileges/catalog';
 import type { RoleAncestry } from '../../src/privileges/hydration';
 import { get, getAll, path } from '../api/client';
 import { useLoad, usePages } from '../api/hooks';
 import type { State } from '../api/types';
 import { hrefs, useQuery } from '../location';
-import { layOutFamilies, type Roles, withAncestors, withDescendants } from '../model/forest';
+import { layOutFamilies, type Roles, withAncestors } from '../model/forest';
 import { matcher } from '../model/format';
 import { Family } from '../parts/family';
 import { Search } from '../parts/forms';
@@ -40,7 +41,7 @@ async function loadSurroundings(id: string, signal: AbortSignal): Promise<Surrou
 
 function Inheritance({ role, roles }: { role: Role; roles: Roles }): VNode {
   const boxes = useMemo(() => {
-    const shown = new Set([...withAncestors(roles, [role], MAX_ANCESTORS), ...withDescendants(roles, role)]);
+    const shown = new Set([...withAncestors(roles, [role], MAX_ANCESTORS), ...withRolesBelow(roles, [role])]);
     return layOutFamilies(roles, shown).flat();
   }, [role, roles]);
   return (

@@ -1,10 +1,10 @@
 import type { Role, User } from '../model/entities';
 import { userAt } from '../model/validity';
 import type { Subject } from '../privileges/access';
-import { childRoles, roleHierarchy } from '../privileges/ancestry';
+import { roleHierarchy } from '../privileges/ancestry';
 import { conferredBy } from '../privileges/authorities';
 import { type Catalog, liveEntities } from '../privileges/catalog';
-import { accountIdsOf } from '../privileges/entitlements';
+import { accountIdsOf } from '../privileges/in-accounts';
 import { permissionsOfRole } from '../privileges/grants';
 import { excessOf, type Holdings, holdingsOf } from './holdings';
 import { OverBudget, type Spend } from './versions';
@@ -27,13 +27,6 @@ export interface UserImpact {
   lost: Set<string>;
 }
 
-/** The role and all that name it as an ancestor, whether or not their chains are sound. */
-export function withRolesBelow(catalog: Catalog, top: Role): Role[] {
-  const roles = new Set([top]);
-  for (const { id } of roles) for (const child of childRoles(catalog.role).get(id) ?? []) roles.add(child);
-  return [...roles];
-}
-
 /** The names of the permissions that the role gives. Undefined if it is not there, or its ancestry is broken. */
 function namesGivenBy({ role: roles, permission }: Catalog, roleId: string): Set<string> | undefined {
   const [role, hierarchy] = [roles.get(roleId), roleHierarchy(roles)];
@@ -43,20 +36,20 @@ function namesGivenBy({ role: roles, permission }: Catalog, roleId: string): Set
 }
 
 /**
- * The catalogs before and after a role's write, without the roles' permissions that have no bearing on it. Users then
- * gain and lose the same, and take less than half as long to compare.
+ * The catalogs before and after a role's write, in which each role lists only the permissions that the write can affect.
+ * Users gain and lose the same with these, and take less than half as long to compare.
+ * `family` is the role and all below it.
  */
-export function narrowToWrite(before: Catalog, after: Catalog, written: Role): [Catalog, Catalog] {
-  const [was, will] = [namesGivenBy(before, written.id), namesGivenBy(after, written.id)];
+export function narrowToWrite(before: Catalog, after: Catalog, roleId: string, family: Role[]): [Catalog, Catalog] {
+  const [was, will] = [namesGivenBy(before, roleId), namesGivenBy(after, roleId)];
   const changed = [...(was ?? []), ...(will ?? [])].filter((name) => !was?.has(name) || !will?.has(name));
-  // If the role breaks or is mended, so are those below it, with their own permissions.
-  const below = was && will ? [] : withRolesBelow(before, written);
-  const ofBelow = below.flatMap((role) =>
+  // If the role breaks or is mended, so are those below it, and their own permissions are then at stake too.
+  const ofFamily = (was && will ? [] : family).flatMap((role) =>
     permissionsOfRole(before.permission)(role).permissions.map(({ name }) => name),
   );
-  const atStake = new Set([...changed, ...ofBelow].flatMap(conferredBy));
-  const bearing = liveEntities(before.permission).filter(({ name }) => conferredBy(name).some((it) => atStake.has(it)));
-  const kept = new Set(bearing.map(({ id }) => id));
+  const atStake = new Set([...changed, ...ofFamily].flatMap(conferredBy));
+  const affected = liveEntities(before.permission).filter(({ name }) => conferredBy(name).some((it) => atStake.has(it)));
+  const kept = new Set(affected.map(({ id }) => id));
 
   const narrowRole = (role: Role): Role => ({
     ...role,
@@ -69,7 +62,7 @@ export function narrowToWrite(before: Catalog, after: Catalog, written: Role): [
   return [narrow(before), narrow(after)];
 }
 
-/** What the user would gain and lose with another catalog, as the feed judges that. Undefined if it is too much work. */
+/** What the user would gain and lose with another catalog, by the feed's rules. Undefined if it is too much work. */
 export function impactOn(
   { user: stored, instant, catalog, accounts }: Required<Subject> & { user: User },
   after: Catalog,

@@ -19,13 +19,13 @@ const ALGORITHMS = ['RS', 'PS', 'ES']
   .flatMap((family) => [256, 384, 512].map((bits) => family + bits))
   .concat('EdDSA', 'Ed25519');
 
-/** Tokens with unknown keys make the key server be asked at most this often. */
+/** The key server is asked at most this often, however many tokens come with unknown keys. */
 const COOLDOWN_MS = 1000;
 /** A key that the server has withdrawn is trusted for at most this long. */
 const KEY_CACHE_MS = 300_000;
 /** After a fetch has failed, the key server is left alone for this long. */
 const FAILURE_COOLDOWN_MS = 3000;
-/** An issuer whose clock is ahead gives tokens that are not valid yet, if it sets `nbf` to the time of issue. */
+/** Without this, a new token would not be valid yet if its issuer's clock is ahead. */
 const CLOCK_TOLERANCE_SECONDS = 60;
 
 /** jose cools down only after a fetch that succeeded, so every request would ask a failing server again. */
@@ -34,6 +34,9 @@ function createKeyFetch(): FetchImplementation {
   return async (url, options) => {
     if (failure && performance.now() < failure.until) throw failure.error;
     try {
+      // `fetch` refuses such a URL too, but its message would show the password to callers and in the log.
+      const { username, password } = new URL(url);
+      if (username || password) throw new Error('its URL must not hold a user name or a password');
       const response = await fetch(url, options);
       const text = await response.text();
       if (response.status !== 200) throw new Error(`it answered ${response.status}`);

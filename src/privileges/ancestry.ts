@@ -70,9 +70,14 @@ export function accountHierarchy(accounts: Entries<Account>): Hierarchy<Account>
 /** The live roles that name each role as their parent, whether or not they can use it. */
 export const childRoles = derived((roles: Entries<Role>) => groupBy(liveEntities(roles), (role) => role.parentRoleId));
 
-/** These roles and all below them, leaving out those whose ancestry is broken. */
-export function soundRolesFrom(roles: Entries<Role>, tops: readonly Role[]): Role[] {
+/** These roles and all that name one of them as an ancestor, nearest first, whether or not their chains are sound. */
+export function withRolesBelow(roles: Entries<Role>, tops: readonly Role[]): Role[] {
   const found = new Set(tops);
   for (const role of found) for (const child of childRoles(roles).get(role.id) ?? []) found.add(child);
-  return [...found].filter((role) => !roleHierarchy(roles).breakAbove(role));
+  return [...found];
+}
+
+/** These roles and all below them, leaving out those whose ancestry is broken. */
+export function soundRolesFrom(roles: Entries<Role>, tops: readonly Role[]): Role[] {
+  return withRolesBelow(roles, tops).filter((role) => !roleHierarchy(roles).breakAbove(role));
 }

@@ -1,22 +1,21 @@
-import type { Account, User } from '../model/entities';
 import { groupBy, sortedSet } from '../model/order';
 import type { Instant } from '../model/timestamp';
-import { withGrants } from '../model/validity';
 import { resolveAccess, type Subject } from './access';
-import { type Assignment, assignmentsOf, countingAccounts, type Reach } from './assignments';
+import type { Assignment, Reach } from './assignments';
 import { conferredBy, confers } from './authorities';
 import type { Catalog } from './catalog';
 import { consolidate } from './consolidate';
 import { collectGrants, type HeldList, heldListsOf } from './grants';
+import { accountAssignmentsOf } from './in-accounts';
 
-/** One authority that a user holds, either whatever the account, or by their roles on one account. */
+/** One authority that a user holds: in any account if `accountId` is null, or else by their roles on that account. */
 export interface Entitlement {
   authority: string;
   reach: Reach;
   accountId: string | null;
   /** What would have to be taken from the user, or from a server's defaults, to end it. */
   via: string[];
-  /** When the last of those ends, if each has an end. */
+  /** When the last grant in `via` ends. It is absent if any of them has no end. */
   validUntil?: Instant;
 }
 
@@ -36,7 +35,7 @@ function partsOf(catalog: Catalog, assignment: Assignment): [part: Assignment, v
   return [[{ ...assignment, roleIds: [] }, label('direct permission')], ...roleIds.map(ofRole)];
 }
 
-/** Between the entitlements come amounts of work, as in `Stepwise`, at which the caller may pause. */
+/** A number among the entitlements is an amount of work done, as in `Stepwise`. It lets the caller pause. */
 type Entitlements = Iterable<Entitlement | number>;
 
 function* entitlementsFrom(
@@ -76,28 +75,16 @@ function* entitlementsFrom(
   }
 }
 
-export function accountIdsOf(user: User): string[] {
-  return sortedSet(withGrants(user, user.datedGrants ?? []).accountRoles.map(({ accountId }) => accountId));
-}
-
 /**
- * All that a user holds, or one authority of that: their summary with no account, and then what their roles on each
- * account give. The subject must have each of those accounts, with its ancestors.
+ * What a user holds with no account, and then what their roles on each account give. `only` limits it to one authority.
+ * The subject must have each of those accounts, with its ancestors.
  */
 export function* entitlementsOf(subject: Subject, only?: string): Entitlements {
-  const { user, catalog, instant, accounts = new Map() } = subject;
+  const { user, catalog } = subject;
   const { status, assignments } = resolveAccess(subject);
   if (!user || status !== 'active') return;
   yield* entitlementsFrom(catalog, assignments, null, only);
-
-  const counting: Account[] = [];
-  for (const id of accountIdsOf(user)) {
-    const chain = countingAccounts(user, id, accounts, []);
-    if (chain[0]) counting.push(chain[0]);
-    yield chain.length;
-  }
-  const onAccounts = assignmentsOf(user, undefined, counting, instant).filter(({ source }) => source === 'account');
-  for (const [accountId, onOne] of groupBy(onAccounts, ({ sourceId }) => sourceId)) {
+  for (const [accountId, onOne] of groupBy(accountAssignmentsOf(user, subject), ({ sourceId }) => sourceId)) {
     yield* entitlementsFrom(catalog, onOne, accountId, only);
   }
 }

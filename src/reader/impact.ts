@@ -1,18 +1,19 @@
 import { createPacer } from '../async/pace';
-import { type Impact, impactOn, narrowToWrite, type UserImpact, withRolesBelow } from '../feed/impact';
+import { type Impact, impactOn, narrowToWrite, type UserImpact } from '../feed/impact';
 import { FEED_LIMITS } from '../feed/limits';
 import { decidesAccess, toEntity } from '../model/content';
 import type { Role } from '../model/entities';
+import { withRolesBelow } from '../privileges/ancestry';
 import { type Catalog, withEntries } from '../privileges/catalog';
 import type { Context } from '../privileges/context';
-import { accountIdsOf } from '../privileges/entitlements';
+import { accountIdsOf } from '../privileges/in-accounts';
 import { memberReferences } from '../privileges/holders';
 import type { Queryable } from '../store/database/database';
 import { readClock } from '../store/history/instant';
 import { readCandidates } from '../store/read/candidates';
 import { readAccountChains } from '../store/read/directory';
 
-/** The users who are examined, and the work for each. They bound how long a connection and the event loop are held. */
+/** `users` bounds how long a connection is held, and `workPerUser` how long the event loop is. */
 const IMPACT_LIMITS = { users: 200_000, workPerUser: FEED_LIMITS.workPerUser };
 const USERS_AT_ONCE = 2000;
 const SAMPLE_SIZE = 20;
@@ -32,9 +33,10 @@ export async function readImpact(
   limits = IMPACT_LIMITS,
 ): Promise<Impact> {
   const written = withEntries(stored, [{ kind: 'role', id: role.id, entity: isDelete ? null : role }]);
-  const [catalog, proposed] = narrowToWrite(stored, written, role);
+  const family = withRolesBelow(stored.role, [role]);
+  const [catalog, proposed] = narrowToWrite(stored, written, role.id, family);
   const tenantId = context.tenantId ?? undefined;
-  const search = { references: memberReferences(stored, withRolesBelow(stored, role), tenantId), tenantId };
+  const search = { references: memberReferences(stored, family, tenantId), tenantId };
   const instant = await readClock(tx);
   const pace = createPacer();
   const counts = { usersGaining: 0, usersLosing: 0 };

@@ -103,6 +103,16 @@ test.concurrent.each([
   expect(keys.state.fetches).toBeLessThanOrEqual(1 + (Date.now() - startedAt) / 3000);
 });
 
+test.concurrent("a password in the key server's URL is shown neither to callers nor in the log", async () => {
+  const keys = await startKeyServer();
+  const url = keys.env.PRIVSYNC_JWKS_URL.replace('//', '//ada:hunter2@');
+  const { api, server } = await startApi({ ...keys.env, PRIVSYNC_JWKS_URL: url });
+  const { status, body } = await api.get('/v1/roles', { token: await keys.sign('7') });
+  expect(status).toBe(503);
+  await eventually(async () => expect(JSON.stringify(server.output)).toContain('KEY_SERVER_UNAVAILABLE'));
+  expect(JSON.stringify([body, server.output])).not.toContain('hunter2');
+});
+
 test.concurrent('with a claim set, that claim alone names the user', async () => {
   const { keys, api, statusWith } = await startWithKeys({ PRIVSYNC_JWT_USER_CLAIM: 'oid' });
   expect(await statusWith(keys.sign('other', { oid: '7', admin_user_id: 'other' }))).toBe(200);

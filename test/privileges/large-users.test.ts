@@ -1,6 +1,7 @@
 import { resolveAccess } from '../../src/privileges/access';
 import { allowedAuthorities, reachOfAuthority } from '../../src/privileges/check';
 import { entitlementsOf } from '../../src/privileges/entitlements';
+import { explain } from '../../src/privileges/explain';
 import { summarize } from '../../src/privileges/summary';
 import { worldOf } from '../support/changes';
 import { account, chainOfRoles, permission, range, restricted, role, user } from '../support/messages';
@@ -41,6 +42,15 @@ test('a user with every role of a long chain, each restricted, has one grant for
   expect(access.grants).toHaveLength(2000);
   expect(reachOfAuthority(access, 'A')[0].targets).toHaveLength(2000);
   expect(allowedAuthorities(access, new Map([['V', new Set(['t1999'])]]))).toEqual(['A']);
+});
+
+test('a denial climbs a chain of accounts once, though the user has a role on each', () => {
+  const accounts = range(300).map((n) => account(`a${n}`, { parentAccountId: n > 0 ? `a${n - 1}` : null }));
+  const accountRoles = range(300).map((n) => ({ accountId: `a${n}`, roleId: 'r0' }));
+  const subject = worldOf(permission('A'), ...chainOfRoles(1, 'A'), ...accounts, user('u', { accountRoles })).subject();
+  const lookUp = jest.spyOn(subject.accounts, 'get');
+  expect(explain(resolveAccess(subject), 'A').denial.message).toContain('and 295 more');
+  expect(lookUp.mock.calls.length).toBeLessThan(1000);
 });
 
 test('a review has the dated roles on accounts that count, and says when they end', () => {

@@ -1,6 +1,7 @@
 import { readerOf } from '../../src/reader/reader';
 import { createDirectory } from '../../src/store/read/directory';
 import { createStore, type Store } from '../support/database';
+import { eventually } from '../support/eventually';
 import { account, chainOfRoles, permission, range, role, user } from '../support/messages';
 
 let store: Store;
@@ -74,6 +75,43 @@ test('under constant change, each read is from one snapshot and no older than th
     for (; committed < 150; committed++) await store.write(step(committed + 1));
   };
   await Promise.all([...reading, writing()]);
+});
+
+test('thousands of reads at once share one refresh of a cold or changed catalog, and none is stale', async () => {
+  const { reader, statements } = countingReader();
+  await store.write([permission('A'), user('u', { roleIds: ['r'] })]);
+  for (const [n, isGranted] of [true, false].entries()) {
+    await store.write([role('r', { permissionIds: isGranted ? ['A'] : [] }, n + 1)]);
+    statements.length = 0;
+    const answers = await Promise.all(range(2000).map(() => reader.check('u', 'A')));
+    expect(new Set(answers)).toEqual(new Set([isGranted]));
+    expect(statements.length).toBeLessThan(50);
+  }
+});
+
+test('a read that waits for a refresh from before a revocation still sees the revocation', async () => {
+  await store.write([permission('A'), role('r', { permissionIds: ['A'] }), user('u', { roleIds: ['r'] })]);
+  let mayGoOn = false;
+  let [transactions, reads] = [0, 0];
+  const db = {
+    ...store.db,
+    query: (...args) => store.db.query(...args).finally(() => reads++),
+    async begin(mode) {
+      const tx = await store.db.begin(mode);
+      await tx.query('select 1');
+      transactions++;
+      await eventually(async () => expect(mayGoOn).toBe(true));
+      return tx;
+    },
+  };
+  const reader = readerOf(createDirectory(db), console);
+  const early = reader.check('u', 'A');
+  await eventually(async () => expect(transactions).toBe(1));
+  await store.write([role('r', {}, 2)]);
+  const late = reader.check('u', 'A');
+  await eventually(async () => expect(reads).toBe(2));
+  mayGoOn = true;
+  expect(await Promise.all([early, late])).toEqual([true, false]);
 });
 
 test('only what has changed is read again, even after hundreds of writes', async () => {

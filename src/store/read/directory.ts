@@ -6,8 +6,7 @@ import { isStorable, quote } from '../../model/text';
 import type { Instant } from '../../model/timestamp';
 import type { ServerAndAccount, Subject } from '../../privileges/access';
 import type { Catalog, Entries } from '../../privileges/catalog';
-import { accountIdsOf } from '../../privileges/entitlements';
-import { hasAccountRoles } from '../../privileges/in-accounts';
+import { accountIdsOf, hasAccountRoles } from '../../privileges/in-accounts';
 import { type Database, inTransaction, type Mode, type Queryable, type Statement } from '../database/database';
 import { CLOCK, readInstant } from '../history/instant';
 import { readCatalogAt, readEntitiesAt, readSubjectAt, toEntries } from '../history/past';
@@ -28,7 +27,7 @@ export interface Directory {
     asked: ServerAndAccount & { ownAccounts?: boolean },
   ): Promise<Subject | undefined>;
   snapshotAt<T>(at: Date | string, work: (tx: Queryable, catalog: Catalog, at: Instant) => Promise<T>): Promise<T>;
-  /** Runs a transaction beside which no permission, role or server can be written. */
+  /** Runs a transaction that holds the catalog's lock, so that nobody else can write a permission, role or server. */
   exclusively<T>(work: (tx: Queryable, catalog: Catalog) => Promise<T>): Promise<T>;
 }
 
@@ -71,29 +70,44 @@ function toSubject(userId: string, row: UserRow, catalog: Catalog): Subject | un
 
 export function createDirectory(db: Database): Directory {
   const cache = createCatalogCache();
-  // There are no rows while the catalog's own is missing. The cache then says so.
-  const readLatest = gathered((userIds: (string | null)[]) => db.query<UserRow | undefined>(USERS, [userIds]));
   const withCatalog = <T>(mode: Mode, work: (tx: Queryable, catalog: Catalog) => Promise<T>): Promise<T> =>
     inTransaction(db, mode, async (tx) => work(tx, await cache.read(tx)));
+
+  // Reads that find the cache out of date wait for one refresh together, and hold no connection meanwhile.
+  let refreshing: Promise<void> | undefined;
+  function refreshCache(): Promise<void> {
+    refreshing ??= withCatalog('lookup', async () => {}).finally(() => {
+      refreshing = undefined;
+    });
+    return refreshing;
+  }
+
+  // The usual read is one round trip: the users, with the state that shows whether the cached catalog still holds.
+  const readLatest = gathered(async (userIds: (string | null)[]): Promise<{ row: UserRow; catalog: Catalog }[]> => {
+    const rows = await db.query<UserRow>(USERS, [userIds]);
+    // There are no rows while the table `catalog` is empty. The refresh then throws an error that says so.
+    const peek = (): Catalog | undefined => rows[0] && cache.peek(rows[0]);
+    if (!peek()) await refreshCache();
+    const cached = peek();
+    if (cached) return rows.map((row) => ({ row, catalog: cached }));
+    // The refresh saw an older or a newer catalog than these rows did, so both are read again, from one snapshot.
+    return withCatalog('lookup', async (tx, catalog) =>
+      (await tx.query<UserRow>(USERS, [userIds])).map((row) => ({ row, catalog })),
+    );
+  });
 
   return {
     async subject(userId, accountId, ownAccounts) {
       if (!isStorable(userId)) return undefined;
       if (accountId === undefined) {
-        // The usual read is this one round trip: the user, with the state that says the cached catalog still holds.
-        const row = await readLatest(userId);
-        const catalog = row && cache.peek(row);
-        const subject = catalog && toSubject(userId, row, catalog);
-        if (catalog && !(ownAccounts && subject?.user && hasAccountRoles(subject.user))) return subject;
+        const { row, catalog } = await readLatest(userId);
+        const subject = toSubject(userId, row, catalog);
+        const needsAccounts = ownAccounts && subject?.user && hasAccountRoles(subject.user);
+        if (!needsAccounts) return subject;
       }
       return withCatalog('lookup', (tx, catalog) => readSubject(tx, catalog, userId, accountId, ownAccounts));
     },
-
-    async catalog() {
-      const row = await readLatest(null);
-      return (row && cache.peek(row)) ?? withCatalog('lookup', async (_tx, catalog) => catalog);
-    },
-
+    catalog: async () => (await readLatest(null)).catalog,
     snapshot: (work) => withCatalog('snapshot', work),
     subjectAt: (at, userId, asked) =>
       inTransaction(db, 'lookup', async (tx) => readSubjectAt(tx, await readInstant(tx, at), userId, asked)),

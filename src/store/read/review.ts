@@ -3,7 +3,7 @@ import type { User } from '../../model/entities';
 import type { Instant } from '../../model/timestamp';
 import type { Subject } from '../../privileges/access';
 import type { Catalog } from '../../privileges/catalog';
-import { accountIdsOf } from '../../privileges/entitlements';
+import { accountIdsOf } from '../../privileges/in-accounts';
 import { holderReferences } from '../../privileges/holders';
 import type { Database, Queryable } from '../database/database';
 import { type PastOptions, readClock, readInstant } from '../history/instant';

@@ -3,7 +3,7 @@ import { toEntity } from '../../model/content';
 import type { Instant } from '../../model/timestamp';
 import type { Subject } from '../../privileges/access';
 import type { Catalog } from '../../privileges/catalog';
-import { accountIdsOf } from '../../privileges/entitlements';
+import { accountIdsOf } from '../../privileges/in-accounts';
 import type { Queryable } from '../database/database';
 import { type PastOptions, readClock } from '../history/instant';
 import { type CandidateSearch, readCandidates } from './candidates';
