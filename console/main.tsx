@@ -4,7 +4,7 @@ import { LocationProvider, Route, Router, useLocation } from 'preact-iso/router'
 import { hasToken, withQuery } from './api/client';
 import { AuthoritiesPage } from './pages/authorities';
 import { AuthorityPage } from './pages/authority';
-import { ChangesPage } from './pages/changes';
+import { FeedPage } from './pages/changes';
 import { OverviewPage } from './pages/overview';
 import { ProvidersPage } from './pages/providers';
 import { ReviewPage } from './pages/review';
@@ -16,7 +16,7 @@ import { UserPage } from './pages/user';
 import { UsersPage } from './pages/users';
 import { readForm } from './parts/forms';
 import { Icon } from './parts/icons';
-import { Page } from './parts/layout';
+import { PageLayout } from './parts/layout';
 import { Empty, Failure } from './parts/states';
 import { Entity } from './parts/values';
 import { signOut, useSession, WithSession } from './session';
@@ -74,13 +74,13 @@ function TopBar(): VNode {
 
 function NotFoundPage(): VNode {
   return (
-    <Page title="No such page">
+    <PageLayout title="No such page">
       <div class="card">
         <Empty title="The console has nothing at this address">
           Go to the <a href="/console">overview</a>, or <a href="/console/users">find a user</a>.
         </Empty>
       </div>
-    </Page>
+    </PageLayout>
   );
 }
 
@@ -111,7 +111,7 @@ function App(): VNode {
             <Route path="/console/new-role" component={RoleEditorPage} />
             <Route path="/console/authorities" component={AuthoritiesPage} />
             <Route path="/console/authorities/:name" component={AuthorityPage} />
-            <Route path="/console/changes" component={ChangesPage} />
+            <Route path="/console/changes" component={FeedPage} />
             <Route path="/console/review" component={ReviewPage} />
             <Route path="/console/providers" component={ProvidersPage} />
             <Route default component={NotFoundPage} />

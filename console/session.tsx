@@ -6,7 +6,7 @@ import { isMutableFromContext } from '../src/privileges/context';
 import { type ApiError, forgetToken, hasToken, keepToken, UNAUTHENTICATED } from './api/client';
 import { useGet } from './api/hooks';
 import { readForm } from './parts/forms';
-import { Notice, Page } from './parts/layout';
+import { Notice, PageLayout } from './parts/layout';
 import { Loaded } from './parts/states';
 
 const NO_WRITES = { create: false, update: false, delete: false };
@@ -36,7 +36,7 @@ function SignIn({ refusal, onToken }: { refusal: string; onToken: (token: string
   const submit = (event: TargetedEvent<HTMLFormElement>): void =>
     onToken((readForm(event).token ?? '').replace(/^bearer\s+/i, ''));
   return (
-    <Page title="Sign in" about="This server needs a token. The console can do only what that token may.">
+    <PageLayout title="Sign in" about="This server needs a token. The console can do only what that token may.">
       <form class="card" onSubmit={submit}>
         {refusal && (
           <div role="alert">
@@ -58,7 +58,7 @@ function SignIn({ refusal, onToken }: { refusal: string; onToken: (token: string
           ) or your own JWT. It is kept for this tab only, until you sign out or close it.
         </p>
       </form>
-    </Page>
+    </PageLayout>
   );
 }
 
@@ -70,7 +70,7 @@ export function WithSession({ children }: { children: ComponentChildren }): VNod
   const session = useGet<ConsoleSession>('/console/session', attempt);
 
   function refuse(reason: string): void {
-    // Several calls can fail together, and only the first finds the token.
+    // Several calls can fail together. Only the first still finds a token, so its reason is the one that is kept.
     const told = hasToken() ? reason : '';
     forgetToken();
     setRefusal((earlier) => earlier ?? told);
@@ -82,7 +82,7 @@ export function WithSession({ children }: { children: ComponentChildren }): VNod
     return () => removeEventListener(UNAUTHENTICATED, listener);
   }, []);
 
-  // A sound JWT that names no active user is of no more use than a bad one.
+  // A valid JWT that names no active user gets 403 and not 401, but another token is needed all the same.
   useEffect(() => {
     const error = session.error as ApiError | undefined;
     if (error?.code === 'FORBIDDEN' && hasToken()) refuse(error.message);

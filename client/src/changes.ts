@@ -1,6 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { PrivsyncClientError } from './errors';
-import { type Send, unavailable } from './transport';
+import { foreignAnswer, type Send } from './transport';
 
 export interface ChangesOptions {
   /** An event's `cursor`, or `now`. Without it, the feed is read from the oldest event that is kept. */
@@ -46,16 +46,13 @@ export async function readFeedPage(
   timeoutMs: number,
   { cursor, only, signal }: ChangesOptions,
 ): Promise<{ items: FeedEvent[]; nextCursor: string }> {
-  // `now` is turned into a cursor at once. If it were lost with a connection, so would be the events until the next.
+  // A read from `now` does not wait. If the connection broke meanwhile, the retry's later `now` would skip events.
   const wait = cursor === 'now' ? 0 : WAIT_SECONDS;
   const query = new URLSearchParams({ wait: String(wait), ...(cursor && { cursor }), ...(only && { only }) });
-  const { items, nextCursor } = await send({
-    path: `/v1/changes?${query}`,
-    timeoutMs: timeoutMs + 1000 * wait,
-    signal,
-  });
+  const path = `/v1/changes?${query}`;
+  const { items, nextCursor } = await send({ path, timeoutMs: timeoutMs + 1000 * wait, signal });
   if (Array.isArray(items) && typeof nextCursor === 'string') return { items, nextCursor };
-  throw unavailable('something at its URL gave an answer that is not its own');
+  throw foreignAnswer();
 }
 
 export async function* followFeed(

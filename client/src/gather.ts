@@ -1,6 +1,6 @@
-import { PrivsyncClientError } from './errors';
+import { invalidCall, PrivsyncClientError } from './errors';
 import type { CheckBody, Result } from './question';
-import { type Send, unavailable } from './transport';
+import { foreignAnswer, type Send } from './transport';
 
 interface Waiting {
   json: string;
@@ -28,13 +28,10 @@ export function gatherChecks(send: Send, timeoutMs: number): (check: CheckBody) 
   async function answer(calls: Waiting[], deadline: number): Promise<void> {
     try {
       const body = `{"checks":[${calls.map(({ json }) => json).join()}]}`;
-      const { results } = await send({
-        path: '/v1/checks',
-        body,
-        timeoutMs: Math.max(1, deadline - performance.now()),
-      });
+      const msLeft = Math.max(1, deadline - performance.now());
+      const { results } = await send({ path: '/v1/checks', body, timeoutMs: msLeft });
       if (!Array.isArray(results) || results.length !== calls.length || !results.every(isResult)) {
-        throw unavailable('something at its URL gave an answer that is not its own');
+        throw foreignAnswer();
       }
       for (const [index, { resolve }] of calls.entries()) resolve(results[index]);
     } catch (error) {
@@ -59,7 +56,7 @@ export function gatherChecks(send: Send, timeoutMs: number): (check: CheckBody) 
     new Promise((resolve, reject) => {
       const json = JSON.stringify(check);
       const bytes = Buffer.byteLength(json) + 1;
-      if (bytes > MAX_BYTES) throw new PrivsyncClientError('INVALID_REQUEST', 'A check must be under 1 MB.');
+      if (bytes > MAX_BYTES) invalidCall('A check must be under 1 MB.');
       if (!open || open.calls.length === MAX_CHECKS || open.bytes + bytes > MAX_BYTES) open = openRequest();
       open.calls.push({ json, resolve, reject });
       open.bytes += bytes;

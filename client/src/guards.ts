@@ -25,7 +25,7 @@ interface Refusal {
 
 const refusal = (status: number, code: string, detail: string): Refusal => ({ status, body: { code, detail } });
 
-/** Express takes `next(undefined)` and `next('route')` as leave to go on. */
+/** Only an `Error` is passed on, since Express lets the request through on `next(undefined)` or `next('route')`. */
 const toError = (thrown: unknown): Error =>
   thrown instanceof Error ? thrown : new Error("A guard's callback failed.", { cause: thrown });
 
@@ -47,7 +47,7 @@ function createGuard<Request, Response>(
     }
   }
 
-  // It gives no promise, so that the handler can be reached only by the one call of `next()`.
+  // The middleware returns no promise, since Fastify would go on to the handler once that resolved.
   return (authority, scopeOf) => (request, response, next) => {
     judge(request, authority, scopeOf)
       .then((outcome) => (outcome === 'allowed' ? next() : refuse(response, outcome)))

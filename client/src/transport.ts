@@ -2,7 +2,7 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { invalidCall, PrivsyncClientError } from './errors';
 
-export interface Call {
+interface Call {
   path: string;
   /** JSON, which makes it a POST. */
   body?: string;
@@ -13,8 +13,11 @@ export interface Call {
 /** Gives the JSON of a 200, and throws for anything else. */
 export type Send = (call: Call) => Promise<Record<string, unknown>>;
 
-export const unavailable = (cause: string, status?: number): PrivsyncClientError =>
+const unavailable = (cause: string, status?: number): PrivsyncClientError =>
   new PrivsyncClientError('UNAVAILABLE', `privsync is unavailable: ${cause}.`, status);
+
+export const foreignAnswer = (): PrivsyncClientError =>
+  unavailable('something at its URL gave an answer that is not its own');
 
 function parseObject(text: string): Record<string, unknown> {
   try {
@@ -72,7 +75,7 @@ export function createTransport(url: string | URL, token: string | undefined): S
           });
         });
         outgoing.on('error', ({ code, message }: NodeJS.ErrnoException) => {
-          // The server may close a connection that was kept alive just as it is used again. Nothing here writes.
+          // The server may close a kept-alive connection just as it is reused. No call writes, so it is safe to repeat.
           const wasClosed = outgoing?.reusedSocket && !isAnswering && (code === 'ECONNRESET' || code === 'EPIPE');
           if (wasClosed && !isOver) start();
           else fail(unavailable(message || String(code)));

@@ -1,7 +1,7 @@
 import type { Rejection } from '../../src/model/change';
 import type { Page } from '../../src/store/read/page';
 
-export type Query = Record<string, string | number | null | undefined>;
+export type QueryParams = Record<string, string | number | null | undefined>;
 
 /** A problem document of the API, or `UNREACHABLE` when none came. */
 export class ApiError extends Error {
@@ -26,12 +26,12 @@ export const forgetToken = (): void => sessionStorage.removeItem(TOKEN_KEY);
 export const UNAUTHENTICATED = 'privsync:unauthenticated';
 
 /** A template tag that percent-encodes each value, since an id may hold `/`, `?` or `#`. */
-export function path(parts: TemplateStringsArray, ...values: string[]): string {
+export function urlPath(parts: TemplateStringsArray, ...values: string[]): string {
   return String.raw(parts, ...values.map(encodeURIComponent));
 }
 
 /** Empty values are left out, since the API refuses them. */
-export function withQuery(base: string, query: Query): string {
+export function withQuery(base: string, query: QueryParams): string {
   const pairs = Object.entries(query).flatMap(([name, value]) => (value ? [[name, String(value)]] : []));
   return pairs.length > 0 ? `${base}?${new URLSearchParams(pairs)}` : base;
 }
@@ -65,7 +65,7 @@ export async function get<T>(url: string, signal?: AbortSignal): Promise<T> {
   return (await call('GET', url, signal)).json();
 }
 
-/** A whole list, by id. It suits roles and permissions, of which every server holds all in memory too. */
+/** A whole list, by id. It suits roles and permissions, which are few enough for the server to hold in memory too. */
 export async function getAll<T extends { id: string }>(url: string, signal?: AbortSignal): Promise<Map<string, T>> {
   const all = new Map<string, T>();
   let cursor: string | null = null;

@@ -1,6 +1,6 @@
 import { useEffect, useRef, useState } from 'preact/hooks';
 import type { Page } from '../../src/store/read/page';
-import { get, type Query, withQuery } from './client';
+import { get, type QueryParams, withQuery } from './client';
 
 export interface Loading<T> {
   /** Undefined until the first answer, and after a failure. */
@@ -48,7 +48,7 @@ export interface Paging<T> extends Loading<T[]> {
 const PAGE_SIZE = 50;
 
 /** A list that grows by a page at a time. A new `revision` reads as much of it again, from its start. */
-export function usePages<T>(base: string, query: Query, revision: unknown = 0): Paging<T> {
+export function usePages<T>(base: string, query: QueryParams, revision: unknown = 0): Paging<T> {
   const key = withQuery(base, query);
   const [asked, setAsked] = useState({ key, count: PAGE_SIZE });
   const wanted = asked.key === key ? asked.count : PAGE_SIZE;
@@ -59,10 +59,8 @@ export function usePages<T>(base: string, query: Query, revision: unknown = 0): 
     let page = kept?.key === key && kept.revision === revision ? kept.page : undefined;
     // A page of holders can be short or empty, and still not be the last.
     while (!page || (page.nextCursor && page.items.length < wanted)) {
-      const next = await get<Page<T>>(
-        withQuery(base, { ...query, limit: PAGE_SIZE, cursor: page?.nextCursor }),
-        signal,
-      );
+      const url = withQuery(base, { ...query, limit: PAGE_SIZE, cursor: page?.nextCursor });
+      const next = await get<Page<T>>(url, signal);
       page = { items: [...(page?.items ?? []), ...next.items], nextCursor: next.nextCursor };
     }
     loaded.current = { key, revision, page };

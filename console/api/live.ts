@@ -1,6 +1,6 @@
 import { useEffect, useState } from 'preact/hooks';
 import type { Page } from '../../src/store/read/page';
-import { type ApiError, get, type Query, withQuery } from './client';
+import { type ApiError, get, type QueryParams, withQuery } from './client';
 
 export interface Live {
   /** It advances whenever the page should ask again. */
@@ -31,12 +31,12 @@ export function useIsVisible(): boolean {
  * Follows the feed. The end of the feed is noted before the page is told to ask, so no event falls between the two.
  * A hidden tab stops following, since a browser has only six connections to a server.
  */
-export function useLive(filter: Query, isPaused = false): Live {
+export function useLive(filter: QueryParams, isPaused = false): Live {
   const [live, setLive] = useState<Live>({ revision: 0, state: 'connecting' });
   const isOn = useIsVisible() && !isPaused;
 
   async function follow(signal: AbortSignal): Promise<void> {
-    const read = (query: Query): Promise<Page<unknown>> =>
+    const read = (query: QueryParams): Promise<Page<unknown>> =>
       get(withQuery('/v1/changes', { ...filter, ...query, limit: 1 }), signal);
     while (!signal.aborted) {
       try {
@@ -63,12 +63,12 @@ export function useLive(filter: Query, isPaused = false): Live {
   return isOn ? live : { ...live, state: 'paused' };
 }
 
-/** Advances when a time comes. The feed tells of a start or an end only while a worker runs, and not to every caller. */
+/** A counter that advances at `time`. The feed is not enough, since it needs a worker and the right to read it. */
 export function useAlarm(time: string | undefined): number {
   const [rings, setRings] = useState(0);
   useEffect(() => {
     if (!time) return undefined;
-    // If the browser's clock is ahead of the database's, the time stays, and it rings again.
+    // If the browser's clock is ahead of the database's, the page gets the same `time` again, so the timer repeats.
     const delay = Math.min(Math.max(Date.parse(time) - Date.now(), RETRY_MS), MAX_DELAY_MS);
     const timer = setTimeout(() => setRings(rings + 1), delay);
     return () => clearTimeout(timer);

@@ -1,8 +1,8 @@
 import type { User } from '../../src/model/entities';
 import type { Page } from '../../src/store/read/page';
-import { get, path, withQuery } from './client';
+import { get, urlPath, withQuery } from './client';
 import { type Loading, useLoad } from './hooks';
-import type { State } from './types';
+import type { HistoryState } from './types';
 
 /** Microseconds since 1970. Two states can lie within one millisecond, which is all that a `Date` holds. */
 function microsecondsOf(time: string): number {
@@ -13,7 +13,7 @@ function microsecondsOf(time: string): number {
 async function findStateAt(userId: string, at: string, signal: AbortSignal): Promise<Partial<User>> {
   let cursor: string | null = null;
   do {
-    const page: Page<State> = await get(withQuery(path`/v1/users/${userId}/history`, { cursor }), signal);
+    const page: Page<HistoryState> = await get(withQuery(urlPath`/v1/users/${userId}/history`, { cursor }), signal);
     const state = page.items.find(({ inForceAt }) => microsecondsOf(inForceAt) <= microsecondsOf(at));
     if (state) return state;
     cursor = page.nextCursor;

@@ -1,14 +1,14 @@
 import type { Instant } from '../../src/model/timestamp';
 
-export const withCommas = (count: number): string => count.toLocaleString('en-US');
+export const formatCount = (count: number): string => count.toLocaleString('en-US');
 
-export function counted(count: number, one: string, many = `${one}s`): string {
-  return `${withCommas(count)} ${count === 1 ? one : many}`;
+export function counted(count: number, noun: string): string {
+  return `${formatCount(count)} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export function formatSeconds(seconds: number): string {
   if (seconds < 120) return `${seconds < 10 ? Number(seconds.toFixed(1)) : Math.round(seconds)} s`;
-  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${withCommas(Math.round(seconds / 3600))} h`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${formatCount(Math.round(seconds / 3600))} h`;
 }
 
 /** Times are in UTC everywhere, so that a link or a screenshot means the same to everyone, and matches the logs. */
@@ -22,7 +22,7 @@ export const today = (): string => new Date().toISOString().slice(0, 10);
 export const isDay = (text: string): boolean => /^\d{4}-\d\d-\d\d$/.test(text);
 
 /** The `at` of an address, as the API takes it. A day means its end, which for today is the present. */
-export function toInstant(at: string | undefined): string | undefined {
+export function toApiTime(at: string | undefined): string | undefined {
   if (!at || at === today()) return undefined;
   return isDay(at) ? `${at}T23:59:59.999999Z` : at;
 }

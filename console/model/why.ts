@@ -6,8 +6,8 @@ import type { RoleAncestry } from '../../src/privileges/hydration';
 import type { GrantPath } from '../../src/privileges/paths';
 import { datesOf, type Fact } from './facts';
 
-/** A step on the way from a user to a permission. */
-export interface Step {
+/** One step on the way from a user to a permission. */
+export interface Hop {
   label: string;
   entity?: EntityKey & { name?: string | null };
   targets?: Targets | null;
@@ -15,17 +15,17 @@ export interface Step {
   end?: { tone: 'good' | 'bad' | 'warn' | 'plain'; text: string };
 }
 
-export interface Branch extends Step {
+export interface Branch extends Hop {
   children: Map<string, Branch>;
 }
 
 /** A longer chain of roles is drawn without its middle. */
 const MAX_CHAIN = 9;
 
-const NO_GRANT: Step['end'] = { tone: 'plain', text: 'Does not grant it' };
+const NO_GRANT: Hop['end'] = { tone: 'plain', text: 'Does not grant it' };
 
-function chainOf(roles: GrantPath['roles']): Step[] {
-  const step = ({ id, name }: GrantPath['roles'][number], depth: number): Step => ({
+function chainOf(roles: GrantPath['roles']): Hop[] {
+  const step = ({ id, name }: GrantPath['roles'][number], depth: number): Hop => ({
     label: depth === 0 ? 'role' : 'inherits',
     entity: { kind: 'role', id, name },
   });
@@ -34,19 +34,19 @@ function chainOf(roles: GrantPath['roles']): Step[] {
   return [...steps.slice(0, 4), { label: `through ${steps.length - 8} more roles` }, ...steps.slice(-4)];
 }
 
-function wayOfPath(path: GrantPath): Step[] {
+function wayOfPath(path: GrantPath): Hop[] {
   const { source, sourceId, roles, permission, targets, applies } = path;
   const dates = datesOf(path);
   const id = sourceId ?? '';
-  const via: Record<GrantPath['source'], Step[]> = {
+  const via: Record<GrantPath['source'], Hop[]> = {
     direct: [],
     role: [],
     restricted: [{ label: 'restricted grant' }],
     account: [{ label: 'account', entity: { kind: 'account', id } }],
     serverDefault: [{ label: 'defaults of server', entity: { kind: 'server', id } }],
   };
-  const end: Step['end'] = applies ? { tone: 'good', text: 'Grants it' } : { tone: 'warn', text: 'Not in this scope' };
-  const last: Step = { label: 'permission', entity: { kind: 'permission', ...permission }, targets, end };
+  const end: Hop['end'] = applies ? { tone: 'good', text: 'Grants it' } : { tone: 'warn', text: 'Not in this scope' };
+  const last: Hop = { label: 'permission', entity: { kind: 'permission', ...permission }, targets, end };
   return [...(dates ? [{ label: dates }] : []), ...via[source], ...chainOf(roles), last];
 }
 
@@ -58,21 +58,21 @@ const PROBLEMS: Record<Problem['code'], string> = {
   AMBIGUOUS_SERVER: 'One of several admin servers',
 };
 
-function stepOfProblem({ code, kind, id }: Problem, label: string = kind): Step {
+function stepOfProblem({ code, kind, id }: Problem, label: string = kind): Hop {
   return { label, entity: { kind, id }, end: { tone: 'bad', text: PROBLEMS[code] } };
 }
 
-/** Where something that the user was given leads, when it does not lead to the authority. */
-function deadEnd({ entity, accountId, dates = '', lapse }: Fact, asked: Explanation, ancestry?: RoleAncestry): Step[] {
-  const via: Step[] = accountId ? [{ label: 'account', entity: { kind: 'account', id: accountId } }] : [];
-  const own: Step = { label: entity?.kind ?? '', entity };
+/** The steps for a grant that does not lead to the authority. The last step says why it does not. */
+function deadEnd({ entity, accountId, dates = '', lapse }: Fact, asked: Explanation, ancestry?: RoleAncestry): Hop[] {
+  const via: Hop[] = accountId ? [{ label: 'account', entity: { kind: 'account', id: accountId } }] : [];
+  const own: Hop = { label: entity?.kind ?? '', entity };
   if (lapse) return [{ label: dates }, ...via, { ...own, end: { tone: 'warn', text: lapse } }];
   if (accountId && accountId !== asked.accountId) {
     return [...via, { ...own, end: { tone: 'plain', text: 'Counts only on that account and those below it' } }];
   }
   if (ancestry?.problem) return [...via, own, stepOfProblem(ancestry.problem, 'inherits')];
   const steps = ancestry ? chainOf(ancestry.roles) : [own];
-  const last: Step = { ...(steps.pop() as Step), end: NO_GRANT };
+  const last: Hop = { ...(steps.pop() as Hop), end: NO_GRANT };
   return [...via, ...steps, last];
 }
 
@@ -80,7 +80,7 @@ function deadEnd({ entity, accountId, dates = '', lapse }: Fact, asked: Explanat
  * Every way that was tried. An allowed authority has its paths. A denied one also has what else the user was given,
  * and each reference that could not be used.
  */
-export function waysOf(asked: Explanation, grants: Fact[], ancestries: RoleAncestry[]): Step[][] {
+export function waysOf(asked: Explanation, grants: Fact[], ancestries: RoleAncestry[]): Hop[][] {
   const { allowed, status, paths, pathCount, problems, serverId } = asked;
   if (status !== 'active') return [[{ label: 'status', end: { tone: 'bad', text: `Holds nothing while ${status}` } }]];
   const ways = paths.map(wayOfPath);
@@ -108,7 +108,7 @@ export function waysOf(asked: Explanation, grants: Fact[], ancestries: RoleAnces
 }
 
 /** Joins the ways where they start alike. */
-export function toTree(ways: Step[][]): Map<string, Branch> {
+export function toTree(ways: Hop[][]): Map<string, Branch> {
   const top = new Map<string, Branch>();
   for (const way of ways) {
     let level = top;

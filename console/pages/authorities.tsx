@@ -7,8 +7,8 @@ import { getAll } from '../api/client';
 import { useLoad } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
 import { matcher } from '../model/format';
-import { Search } from '../parts/forms';
-import { Card, Page } from '../parts/layout';
+import { SearchField } from '../parts/forms';
+import { Card, PageLayout } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
 import { Id } from '../parts/values';
 
@@ -25,10 +25,10 @@ export function AuthoritiesPage(): VNode {
     return all.data?.filter((name) => matches(name));
   }, [all.data, query.q]);
   return (
-    <Page
+    <PageLayout
       title="Authorities"
       about="Everything that a permission can grant. Choose one to see who holds it."
-      actions={<Search name="q" label="Filter authorities" />}
+      actions={<SearchField name="q" label="Filter authorities" />}
     >
       <Card title={query.q ? 'Matches' : 'All authorities'} count={found?.length}>
         <Loaded from={{ ...all, data: found }}>
@@ -53,6 +53,6 @@ export function AuthoritiesPage(): VNode {
           }
         </Loaded>
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

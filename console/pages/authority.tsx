@@ -2,15 +2,15 @@ import type { VNode } from 'preact';
 import { sortedGroups } from '../../src/model/order';
 import { listSome, printable } from '../../src/model/text';
 import type { Holder } from '../../src/privileges/holders';
-import { download, path, withQuery } from '../api/client';
+import { download, urlPath, withQuery } from '../api/client';
 import { useAction, usePages } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
-import { counted, toInstant } from '../model/format';
+import { counted, toApiTime } from '../model/format';
 import { DayPicker, PastNotice, QueryForm } from '../parts/forms';
 import { Icon } from '../parts/icons';
-import { Card, Page } from '../parts/layout';
-import { Empty, Failure, Loaded, MorePages } from '../parts/states';
-import { Entity, Reach, Tenant } from '../parts/values';
+import { Card, PageLayout } from '../parts/layout';
+import { Empty, Failure, PagedList } from '../parts/states';
+import { Entity, ReachLabel, Tenant } from '../parts/values';
 
 const FIELDS = [
   { name: 'tenantId', label: 'Tenant', placeholder: 'Any' },
@@ -27,7 +27,7 @@ function InAccounts({ ids }: { ids: string[] }): VNode {
 
 function Holders({ authority, holders, isWhole }: { authority: string; holders: Holder[]; isWhole: boolean }): VNode {
   const { query } = useQuery();
-  const asked = { authority, scope: query.scope, at: toInstant(query.at) };
+  const asked = { authority, scope: query.scope, at: toApiTime(query.at) };
   return (
     <table class="holders">
       <thead>
@@ -57,7 +57,7 @@ function Holders({ authority, holders, isWhole }: { authority: string; holders: 
                 />
               </td>
               <td>
-                {(targets || !accountIds) && <Reach targets={targets} />}{' '}
+                {(targets || !accountIds) && <ReachLabel targets={targets} />}{' '}
                 {accountIds && <InAccounts ids={accountIds} />}
               </td>
             </tr>
@@ -71,8 +71,8 @@ function Holders({ authority, holders, isWhole }: { authority: string; holders: 
 export function AuthorityPage({ name }: { name: string }): VNode {
   const { query } = useQuery();
   const { tenantId, scope, accountId } = query;
-  const at = toInstant(query.at);
-  const holders = usePages<Holder>(path`/v1/authorities/${name}/holders`, {
+  const at = toApiTime(query.at);
+  const holders = usePages<Holder>(urlPath`/v1/authorities/${name}/holders`, {
     ...(tenantId === 'global' ? { global: 'true' } : { tenantId }),
     scope,
     at,
@@ -83,7 +83,7 @@ export function AuthorityPage({ name }: { name: string }): VNode {
     download(withQuery('/v1/review', { authority: name, tenantId, at }), `access-review-${name}.csv`);
 
   return (
-    <Page
+    <PageLayout
       key={name}
       title={name}
       under={{ href: '/console/authorities', label: 'Authorities' }}
@@ -101,20 +101,18 @@ export function AuthorityPage({ name }: { name: string }): VNode {
       {review.error && <Failure error={review.error} />}
       <Card title="Holders" count={holders.hasMore ? undefined : holders.data?.length}>
         <QueryForm fields={FIELDS} submit="Filter" />
-        <Loaded from={holders}>
-          {(items) =>
-            items.length === 0 ? (
-              <Empty title="Nobody holds it">
-                Clear the filters, or check its spelling and case among the{' '}
-                <a href="/console/authorities">authorities</a>.
-              </Empty>
-            ) : (
-              <Holders authority={name} holders={items} isWhole={!holders.hasMore} />
-            )
+        <PagedList
+          of={holders}
+          empty={
+            <Empty title="Nobody holds it">
+              Clear the filters, or check its spelling and case among the <a href="/console/authorities">authorities</a>
+              .
+            </Empty>
           }
-        </Loaded>
-        <MorePages of={holders} />
+        >
+          {(items) => <Holders authority={name} holders={items} isWhole={!holders.hasMore} />}
+        </PagedList>
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

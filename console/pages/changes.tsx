@@ -9,9 +9,9 @@ import { formatTime, isDay } from '../model/format';
 import { EventBody } from '../parts/event';
 import { type FieldProps, QueryForm } from '../parts/forms';
 import { Icon } from '../parts/icons';
-import { Page } from '../parts/layout';
-import { Empty, Failure, LiveBadge, Loaded, MorePages } from '../parts/states';
-import { Entity, Status, Tenant, Time } from '../parts/values';
+import { PageLayout } from '../parts/layout';
+import { Empty, Failure, LiveBadge, PagedList } from '../parts/states';
+import { Entity, StatusBadge, Tenant, Time } from '../parts/values';
 
 const FIELDS: FieldProps[] = [
   { name: 'userId', label: 'User id', placeholder: 'Anyone' },
@@ -23,7 +23,7 @@ const FIELDS: FieldProps[] = [
 
 const DAY_MS = 86_400_000;
 
-/** The API's `to` leaves its own time out, so a last day becomes the start of the next. */
+/** The API's `to` is exclusive, so the last day is sent as the start of the day after it. */
 function toEnd(to: string | undefined): string | undefined {
   return (to && isDay(to) && new Date(Date.parse(to) + DAY_MS).toJSON()) || to;
 }
@@ -35,7 +35,7 @@ function EventRow({ event }: { event: ChangeEvent }): VNode {
       <div class="who">
         <Entity kind="user" id={event.userId} />
         <span class="quiet">
-          Tenant <Tenant id={event.tenantId} /> {event.status !== 'active' && <Status status={event.status} />}
+          Tenant <Tenant id={event.tenantId} /> {event.status !== 'active' && <StatusBadge status={event.status} />}
         </span>
       </div>
       <EventBody event={event} />
@@ -43,7 +43,7 @@ function EventRow({ event }: { event: ChangeEvent }): VNode {
   );
 }
 
-export function ChangesPage(): VNode {
+export function FeedPage(): VNode {
   const { query } = useQuery();
   const { userId, tenantId, only, from } = query;
   const to = toEnd(query.to);
@@ -54,7 +54,7 @@ export function ChangesPage(): VNode {
   const live = useLive(filters, isPaused);
   const events = usePages<ChangeEvent>('/v1/changes', { ...filters, order: 'newest' }, live.revision);
   return (
-    <Page
+    <PageLayout
       title="Changes"
       beside={<LiveBadge live={live} />}
       about="What each person gained and lost, whatever the cause, with the newest at the top."
@@ -78,24 +78,24 @@ export function ChangesPage(): VNode {
             {to && `until just before ${formatTime(to)} `}that are still kept.
           </p>
         )}
-        <Loaded from={events}>
-          {(items) =>
-            items.length === 0 ? (
-              <Empty title="No changes yet">
-                {Object.values(filters).some(Boolean) ? 'Clear the filters, or leave' : 'Leave'} this page open. A
-                change shows as soon as a worker has worked it out.
-              </Empty>
-            ) : (
-              <ol class="rows events" aria-label="Changes">
-                {items.map((event) => (
-                  <EventRow key={event.id} event={event} />
-                ))}
-              </ol>
-            )
+        <PagedList
+          of={events}
+          empty={
+            <Empty title="No changes yet">
+              {Object.values(filters).some(Boolean) ? 'Clear the filters, or leave' : 'Leave'} this page open. A change
+              shows as soon as a worker has worked it out.
+            </Empty>
           }
-        </Loaded>
-        <MorePages of={events} />
+        >
+          {(items) => (
+            <ol class="rows events" aria-label="Changes">
+              {items.map((event) => (
+                <EventRow key={event.id} event={event} />
+              ))}
+            </ol>
+          )}
+        </PagedList>
       </div>
-    </Page>
+    </PageLayout>
   );
 }

@@ -3,11 +3,11 @@ import { useState } from 'preact/hooks';
 import type { SendResult } from '../../src/intake/send';
 import { printable } from '../../src/model/text';
 import type { DeadLetter } from '../../src/store/write/dead-letters';
-import { call, path } from '../api/client';
+import { call, urlPath } from '../api/client';
 import { useAction, usePages } from '../api/hooks';
 import { counted } from '../model/format';
 import { Badge, Card, Details, Notice, type Tone } from '../parts/layout';
-import { Empty, Failure, Loaded, MorePages } from '../parts/states';
+import { Empty, Failure, PagedList } from '../parts/states';
 import { Entity, Id, Time } from '../parts/values';
 import { useSession } from '../session';
 
@@ -32,12 +32,12 @@ function Letter({ letter, onDone }: { letter: DeadLetter; onDone: (report: Repor
   const [isConfirming, setConfirming] = useState(false);
 
   async function retry(): Promise<void> {
-    const response = await call('POST', path`/v1/dead-letters/${id}/retry`);
+    const response = await call('POST', urlPath`/v1/dead-letters/${id}/retry`);
     onDone(reportOfRetry(id, await response.json()));
   }
 
   async function discard(): Promise<void> {
-    await call('DELETE', path`/v1/dead-letters/${id}`);
+    await call('DELETE', urlPath`/v1/dead-letters/${id}`);
     onDone({ tone: 'good', title: 'Discarded', text: `The dead letter ${id} is gone.` });
   }
 
@@ -102,20 +102,18 @@ export function DeadLetters({ count, onChange }: { count: number; onChange: () =
           </Notice>
         )}
       </div>
-      <Loaded from={letters}>
-        {(items) =>
-          items.length === 0 ? (
-            <Empty title="No dead letters">A message from a broker that cannot be read will be kept here.</Empty>
-          ) : (
-            <ul class="rows letters">
-              {items.map((letter) => (
-                <Letter key={letter.id} letter={letter} onDone={onDone} />
-              ))}
-            </ul>
-          )
-        }
-      </Loaded>
-      <MorePages of={letters} />
+      <PagedList
+        of={letters}
+        empty={<Empty title="No dead letters">A message from a broker that cannot be read will be kept here.</Empty>}
+      >
+        {(items) => (
+          <ul class="rows letters">
+            {items.map((letter) => (
+              <Letter key={letter.id} letter={letter} onDone={onDone} />
+            ))}
+          </ul>
+        )}
+      </PagedList>
     </Card>
   );
 }

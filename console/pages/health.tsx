@@ -13,7 +13,7 @@ function Sentence({ text }: { text: string }): VNode {
   return <p>{parts.map((part, index) => (index % 2 ? <code key={part}>{part}</code> : part))}</p>;
 }
 
-export function Verdict({ status }: { status: Status }): VNode {
+export function HealthNotice({ status }: { status: Status }): VNode {
   if (!status.isHealthy) {
     return (
       <Notice tone="bad" title="In trouble">

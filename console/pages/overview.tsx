@@ -8,13 +8,13 @@ import { printable } from '../../src/model/text';
 import { ApiError, get, withQuery } from '../api/client';
 import { type Loading, useLoad } from '../api/hooks';
 import { useIsVisible } from '../api/live';
-import { formatSeconds, withCommas } from '../model/format';
-import { Badge, Card, Notice, Page, Table } from '../parts/layout';
+import { formatCount, formatSeconds } from '../model/format';
+import { Badge, Card, Notice, PageLayout, Table } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
 import { Entity, Id } from '../parts/values';
 import { useSession } from '../session';
 import { DeadLetters } from './dead-letters';
-import { Processes, Verdict } from './health';
+import { HealthNotice, Processes } from './health';
 import { SharedExternalIds } from './shared-external-ids';
 
 const MIN_REFRESH_MS = 5000;
@@ -34,8 +34,8 @@ function Counts({ entities }: Pick<Status, 'entities'>): VNode {
       {COUNTS.map(([kind, label, href]) => (
         <li key={kind} class="card">
           {href ? <a href={href}>{label}</a> : <span>{label}</span>}
-          <strong>{withCommas(entities[kind]?.live ?? 0)}</strong>
-          <span class="quiet">{withCommas(entities[kind]?.archived ?? 0)} archived</span>
+          <strong>{formatCount(entities[kind]?.live ?? 0)}</strong>
+          <span class="quiet">{formatCount(entities[kind]?.archived ?? 0)} archived</span>
         </li>
       ))}
     </ul>
@@ -52,7 +52,7 @@ function Lag({ queues }: { queues: Queue[] }): VNode {
               {name === UNWRITTEN_QUEUE && waiting > 0 ? <a href="/console/unwritten">{name}</a> : printable(name)}
             </th>
             <td>
-              {withCommas(waiting)}{' '}
+              {formatCount(waiting)}{' '}
               {oldestSeconds ? <span class="quiet">for up to {formatSeconds(oldestSeconds)}</span> : null}
             </td>
             <td>
@@ -87,9 +87,9 @@ function Awaited({ references }: { references: Status['unresolvedReferences'] })
                     <td>
                       <a
                         href={withQuery('/console/awaiting', { kind, id })}
-                        aria-label={`${withCommas(waiting)} await ${printable(id)}`}
+                        aria-label={`${formatCount(waiting)} await ${printable(id)}`}
                       >
-                        {withCommas(waiting)}
+                        {formatCount(waiting)}
                       </a>
                     </td>
                   </tr>
@@ -165,7 +165,7 @@ function Overview(): VNode {
     <Loaded from={status}>
       {(data) => (
         <>
-          <Verdict status={data} />
+          <HealthNotice status={data} />
           {Object.values(data.entities).every(({ live, archived }) => live + archived === 0) && (
             <Notice tone="plain" title="No message has arrived yet">
               <p>
@@ -198,7 +198,7 @@ export function OverviewPage(): VNode | null {
   }, [caller]);
   if (caller === 'read token') return null;
   return (
-    <Page title="Overview" about="Whether privsync is keeping up with its source, and what is stuck.">
+    <PageLayout title="Overview" about="Whether privsync is keeping up with its source, and what is stuck.">
       {caller === 'operator' ? (
         <Overview />
       ) : (
@@ -213,6 +213,6 @@ export function OverviewPage(): VNode | null {
           )}
         </Notice>
       )}
-    </Page>
+    </PageLayout>
   );
 }

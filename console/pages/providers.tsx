@@ -4,11 +4,11 @@ import type { Role } from '../../src/model/entities';
 import { compareText, groupBy } from '../../src/model/order';
 import { printable } from '../../src/model/text';
 import type { ListedScimToken, ScimToken } from '../../src/store/scim/tokens';
-import { ApiError, call, getAll, path, withQuery } from '../api/client';
+import { ApiError, call, getAll, urlPath, withQuery } from '../api/client';
 import { useAction, useLoad } from '../api/hooks';
 import { counted } from '../model/format';
 import { readForm } from '../parts/forms';
-import { Card, Details, Notice, Page } from '../parts/layout';
+import { Card, Details, Notice, PageLayout } from '../parts/layout';
 import { Empty, Failure, Loaded, Some } from '../parts/states';
 import { Entity, Id, Time } from '../parts/values';
 
@@ -65,7 +65,7 @@ function Token({ token, onRevoked }: { token: ScimToken; onRevoked: () => void }
   const { id, createdAt, lastUsedAt, leaversLoseGroups, lastRefusal: refusal } = token;
   const action = useAction();
   const [isConfirming, setConfirming] = useState(false);
-  const revoke = (): void => action.run(() => call('DELETE', path`/v1/scim-tokens/${id}`).then(onRevoked));
+  const revoke = (): void => action.run(() => call('DELETE', urlPath`/v1/scim-tokens/${id}`).then(onRevoked));
   return (
     <li>
       <div class="letter-head">
@@ -162,10 +162,10 @@ async function loadProviders(signal: AbortSignal): Promise<Omit<ProviderProps, '
 
 export function ProvidersPage(): VNode {
   const providers = useLoad('providers', loadProviders);
-  // Any other failure leaves the form, since it may show the only copy of a new token.
+  // The form stays after any other failure, since it may be showing the only copy of a new token.
   const mayCreate = !(providers.error instanceof ApiError && providers.error.code === 'FORBIDDEN');
   return (
-    <Page
+    <PageLayout
       title="Providers"
       about="Identity providers that send users and groups over SCIM. A refused request may be a deactivation."
     >
@@ -185,6 +185,6 @@ export function ProvidersPage(): VNode {
           )
         }
       </Loaded>
-    </Page>
+    </PageLayout>
   );
 }

@@ -3,10 +3,10 @@ import { useState } from 'preact/hooks';
 import { type Download, download, withQuery } from '../api/client';
 import { useAction } from '../api/hooks';
 import { useQuery } from '../location';
-import { toInstant } from '../model/format';
-import { DayPicker, Field, PastNotice, readForm } from '../parts/forms';
+import { toApiTime } from '../model/format';
+import { DayPicker, PastNotice, QueryField, readForm } from '../parts/forms';
 import { Icon } from '../parts/icons';
-import { Card, Notice, Page, Table } from '../parts/layout';
+import { Card, Notice, PageLayout, Table } from '../parts/layout';
 import { Failure } from '../parts/states';
 
 const COLUMNS = {
@@ -28,12 +28,12 @@ export function ReviewPage(): VNode {
     setQuery({ tenantId, authority }, { replace: true });
     action.run(async () => {
       setSaved(undefined);
-      setSaved(await download(withQuery('/v1/review', { tenantId, authority, at: toInstant(query.at), full: 'true' })));
+      setSaved(await download(withQuery('/v1/review', { tenantId, authority, at: toApiTime(query.at), full: 'true' })));
     });
   }
 
   return (
-    <Page
+    <PageLayout
       title="Review"
       about="Everyone and all that they hold, now or on a date, as a file for a spreadsheet."
       actions={<DayPicker />}
@@ -49,8 +49,8 @@ export function ReviewPage(): VNode {
           )}
         </div>
         <form class="query" onSubmit={submit}>
-          <Field name="tenantId" label="Tenant" placeholder="All" />
-          <Field name="authority" label="Authority" placeholder="All" />
+          <QueryField name="tenantId" label="Tenant" placeholder="All" />
+          <QueryField name="authority" label="Authority" placeholder="All" />
           <button type="submit" class="primary">
             <Icon name="download" /> {action.isBusy ? 'Downloading…' : 'Download review (CSV)'}
           </button>
@@ -66,6 +66,6 @@ export function ReviewPage(): VNode {
           ))}
         </Table>
       </Card>
-    </Page>
+    </PageLayout>
   );
 }

@@ -4,13 +4,13 @@ import { useLocation } from 'preact-iso/router';
 import type { Impact } from '../../src/feed/impact';
 import type { Permission, Role } from '../../src/model/entities';
 import { printable } from '../../src/model/text';
-import type { Page as ListPage } from '../../src/store/read/page';
-import { ApiError, call, get, getAll, path, withQuery } from '../api/client';
+import type { Page } from '../../src/store/read/page';
+import { ApiError, call, get, getAll, urlPath, withQuery } from '../api/client';
 import { useAction, useLoad } from '../api/hooks';
-import type { State } from '../api/types';
+import type { HistoryState } from '../api/types';
 import { hrefs } from '../location';
 import { ImpactCard } from '../parts/impact';
-import { Notice, Page } from '../parts/layout';
+import { Notice, PageLayout } from '../parts/layout';
 import { type Draft, RoleFields } from '../parts/role-fields';
 import { Failure, Loaded } from '../parts/states';
 import { useRoleWrites, useSession } from '../session';
@@ -23,10 +23,10 @@ interface Editing {
 }
 
 async function readStored(id: string, signal: AbortSignal): Promise<Editing['stored']> {
-  const response = await call('GET', path`/v1/roles/${id}`, signal);
-  const { items } = await get<ListPage<State>>(path`/v1/roles/${id}/history`, signal);
+  const response = await call('GET', urlPath`/v1/roles/${id}`, signal);
+  const { items } = await get<Page<HistoryState>>(urlPath`/v1/roles/${id}/history`, signal);
   const role: Role = await response.json();
-  // A state from before the history said how each came may be a source's too.
+  // A state from before release 0.3.0 has no `via`, and may have come from a source too.
   const hasSource = items.some(({ via }) => via === 'message' || via === 'bulk' || (!via && !role.scim));
   return { role, etag: response.headers.get('etag') ?? '', hasSource };
 }
@@ -73,7 +73,7 @@ function Editor({ roles, permissions, stored, reload }: Editing & { reload(): vo
   const shown = preview?.draft === draft ? preview : undefined;
 
   function send(method: Method, query = {}): Promise<Response> {
-    const url = stored ? path`/v1/roles/${stored.role.id}` : '/v1/roles';
+    const url = stored ? urlPath`/v1/roles/${stored.role.id}` : '/v1/roles';
     const body = {
       ...draft,
       id: draft.id || undefined,
@@ -162,7 +162,7 @@ export function RoleEditorPage({ id }: { id?: string }): VNode {
   const editing = useLoad(`edit/${id}`, (signal) => loadEditing(id, signal));
   const name = editing.data?.stored?.role.name || id;
   return (
-    <Page
+    <PageLayout
       title={id === undefined ? 'New role' : `Edit ${name}`}
       under={
         id === undefined
@@ -171,6 +171,6 @@ export function RoleEditorPage({ id }: { id?: string }): VNode {
       }
     >
       <Loaded from={editing}>{(data) => <Editor key={data.stored?.etag} {...data} reload={editing.reload} />}</Loaded>
-    </Page>
+    </PageLayout>
   );
 }

@@ -5,15 +5,15 @@ import type { Problem } from '../../src/model/problem';
 import { withRolesBelow } from '../../src/privileges/ancestry';
 import { follow } from '../../src/privileges/catalog';
 import type { RoleAncestry } from '../../src/privileges/hydration';
-import { get, getAll, path } from '../api/client';
+import { get, getAll, urlPath } from '../api/client';
 import { useLoad, usePages } from '../api/hooks';
-import type { State } from '../api/types';
+import type { HistoryState } from '../api/types';
 import { hrefs, useQuery } from '../location';
 import { layOutFamilies, type Roles, withAncestors } from '../model/forest';
 import { matcher } from '../model/format';
 import { Family } from '../parts/family';
-import { Search } from '../parts/forms';
-import { Badge, Card, Details, Notice, Page, Table } from '../parts/layout';
+import { SearchField } from '../parts/forms';
+import { Badge, Card, Details, Notice, PageLayout, Table } from '../parts/layout';
 import { Members } from '../parts/members';
 import { Empty, Loaded, Some } from '../parts/states';
 import { Timeline } from '../parts/timeline';
@@ -35,7 +35,7 @@ async function loadSurroundings(id: string, signal: AbortSignal): Promise<Surrou
     getAll<Role>('/v1/roles', signal),
     getAll<Permission>('/v1/permissions', signal),
   ]);
-  const ancestry = roles.has(id) ? await get<RoleAncestry>(path`/v1/roles/${id}/ancestry`, signal) : undefined;
+  const ancestry = roles.has(id) ? await get<RoleAncestry>(urlPath`/v1/roles/${id}/ancestry`, signal) : undefined;
   return { roles, permissions, ancestry };
 }
 
@@ -114,7 +114,7 @@ function Permissions({ chain, permissions }: { chain: Role[]; permissions: Surro
 
 export function RolePage({ id }: { id: string }): VNode {
   const around = useLoad(id, (signal) => loadSurroundings(id, signal));
-  const states = usePages<State>(path`/v1/roles/${id}/history`, {});
+  const states = usePages<HistoryState>(urlPath`/v1/roles/${id}/history`, {});
   const role = around.data?.roles.get(id);
   const may = useRoleWrites(role);
   const problem = around.data?.ancestry?.problem;
@@ -125,7 +125,7 @@ export function RolePage({ id }: { id: string }): VNode {
   );
   const parent = role?.parentRoleId && <Entity kind="role" id={role.parentRoleId} />;
   return (
-    <Page
+    <PageLayout
       key={id}
       title={role?.name ?? id}
       under={{ href: '/console/roles', label: 'Roles' }}
@@ -138,7 +138,7 @@ export function RolePage({ id }: { id: string }): VNode {
       actions={
         role && (
           <>
-            <Search name="q" label="Filter permissions" />
+            <SearchField name="q" label="Filter permissions" />
             {(may.update || may.delete) && (
               <a class="button" href={`${hrefs.role(id)}/edit`}>
                 Edit
@@ -183,6 +183,6 @@ export function RolePage({ id }: { id: string }): VNode {
           )
         }
       </Loaded>
-    </Page>
+    </PageLayout>
   );
 }

@@ -9,8 +9,8 @@ import { useQuery } from '../location';
 import { type Box, layOutFamilies, type Roles, withAncestors } from '../model/forest';
 import { matcher } from '../model/format';
 import { Family, RoleBox } from '../parts/family';
-import { Search } from '../parts/forms';
-import { Card, Page } from '../parts/layout';
+import { SearchField } from '../parts/forms';
+import { Card, PageLayout } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
 import { useRoleWrites } from '../session';
 
@@ -96,12 +96,12 @@ export function RolesPage(): VNode {
   const may = useRoleWrites();
   const roles = useLoad('roles', (signal) => getAll<Role>('/v1/roles', signal));
   return (
-    <Page
+    <PageLayout
       title="Roles"
       about="Which role inherits from which, and where a chain is broken."
       actions={
         <>
-          <Search name="q" label="Filter roles" />
+          <SearchField name="q" label="Filter roles" />
           {may.create && (
             <a class="button" href="/console/new-role">
               New role
@@ -111,6 +111,6 @@ export function RolesPage(): VNode {
       }
     >
       <Loaded from={roles}>{(data) => <Forest key={query.q} roles={data} typed={query.q} />}</Loaded>
-    </Page>
+    </PageLayout>
   );
 }

@@ -3,21 +3,21 @@ import { useEffect, useMemo, useState } from 'preact/hooks';
 import type { ChangeEvent } from '../../src/feed/events';
 import { formatKey } from '../../src/model/entities';
 import type { PrivilegeSummary } from '../../src/model/summary';
-import { path, withQuery } from '../api/client';
+import { urlPath, withQuery } from '../api/client';
 import { useGet, usePages } from '../api/hooks';
 import { useAlarm, useLive } from '../api/live';
-import { nameOf } from '../api/names';
+import { displayNameOf } from '../api/names';
 import { useRecordAt } from '../api/record';
-import type { State, StoredUser } from '../api/types';
+import type { HistoryState, UserAnswer } from '../api/types';
 import { useQuery } from '../location';
 import { datesOf, type Fact, grantsOf } from '../model/facts';
-import { formatTime, instantOf, matcher, toInstant } from '../model/format';
-import { DayPicker, PastNotice, Search } from '../parts/forms';
+import { formatTime, instantOf, matcher, toApiTime } from '../model/format';
+import { DayPicker, PastNotice, SearchField } from '../parts/forms';
 import { Icon } from '../parts/icons';
-import { Card, Details, Notice, Page, Table } from '../parts/layout';
+import { Card, Details, Notice, PageLayout, Table } from '../parts/layout';
 import { Empty, Failure, LiveBadge, Loaded, Some } from '../parts/states';
 import { Timeline } from '../parts/timeline';
-import { FactList, Id, Reach, Status, Tenant } from '../parts/values';
+import { FactList, Id, ReachLabel, StatusBadge, Tenant } from '../parts/values';
 import { useSession } from '../session';
 import { LockNotice } from './dead-letters';
 import { Why } from './why';
@@ -47,7 +47,7 @@ function Authorities({ summary }: { summary: PrivilegeSummary }): VNode {
     <Card
       title="Authorities"
       count={authorities.length}
-      actions={authorities.length > 0 && <Search name="q" label="Filter authorities" placeholder="Filter" />}
+      actions={authorities.length > 0 && <SearchField name="q" label="Filter authorities" placeholder="Filter" />}
     >
       {authorities.length === 0 ? (
         <Empty title="None">
@@ -68,7 +68,7 @@ function Authorities({ summary }: { summary: PrivilegeSummary }): VNode {
                     </a>
                   </td>
                   <td>
-                    <Reach targets={targets.get(authority) ?? null} />
+                    <ReachLabel targets={targets.get(authority) ?? null} />
                   </td>
                 </tr>
               ))}
@@ -99,33 +99,33 @@ function WorkflowLink({ id }: { id: string }): VNode | null {
 export function UserPage({ id }: { id: string }): VNode {
   const { query, hrefWith } = useQuery();
   const { serverId, accountId } = query;
-  const at = toInstant(query.at);
+  const at = toApiTime(query.at);
   const live = useLive({ userId: id });
   const [changesAt, setChangesAt] = useState<string>();
   const alarm = useAlarm(at ? undefined : changesAt);
   // The past does not change, and may be slow to work out.
   const revision = at ? 0 : live.revision + alarm;
 
-  const user = useGet<StoredUser>(path`/v1/users/${id}`, live.revision);
-  const summaryUrl = withQuery(path`/v1/users/${id}/privileges`, { at, serverId, accountId });
+  const user = useGet<UserAnswer>(urlPath`/v1/users/${id}`, live.revision);
+  const summaryUrl = withQuery(urlPath`/v1/users/${id}/privileges`, { at, serverId, accountId });
   const summary = useGet<PrivilegeSummary>(summaryUrl, revision);
   useEffect(() => setChangesAt(summary.data?.changesAt), [summary.data?.changesAt]);
   const record = useRecordAt(id, at, user);
   const grants = grantsOf(record.data ?? {}, instantOf(at));
-  const states = usePages<State>(path`/v1/users/${id}/history`, {}, live.revision);
+  const states = usePages<HistoryState>(urlPath`/v1/users/${id}/history`, {}, live.revision);
   const events = usePages<ChangeEvent>('/v1/changes', { userId: id, order: 'newest' }, live.revision);
 
-  const name = nameOf(user.data);
+  const name = displayNameOf(user.data);
   const { status, tenantId } = summary.data ?? {};
   const tenant = status && status !== 'archived' && <Tenant id={tenantId} />;
   return (
-    <Page
+    <PageLayout
       key={id}
       title={name ?? id}
       under={{ href: '/console/users', label: 'Users' }}
       beside={
         <>
-          {name && name !== id && <Id>{id}</Id>} {status && <Status status={status} />}
+          {name && name !== id && <Id>{id}</Id>} {status && <StatusBadge status={status} />}
         </>
       }
       about={
@@ -172,6 +172,6 @@ export function UserPage({ id }: { id: string }): VNode {
           </>
         )}
       </Loaded>
-    </Page>
+    </PageLayout>
   );
 }

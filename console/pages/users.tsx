@@ -3,19 +3,19 @@ import type { User } from '../../src/model/entities';
 import { printable } from '../../src/model/text';
 import { statusOf } from '../../src/privileges/access';
 import { usePages } from '../api/hooks';
-import { nameOf } from '../api/names';
+import { displayNameOf } from '../api/names';
 import { useQuery } from '../location';
 import { instantOf } from '../model/format';
-import { Search } from '../parts/forms';
-import { Page, Table } from '../parts/layout';
+import { SearchField } from '../parts/forms';
+import { PageLayout, Table } from '../parts/layout';
 import { Empty, Loaded, MorePages } from '../parts/states';
-import { Entity, Status, Tenant } from '../parts/values';
+import { Entity, StatusBadge, Tenant } from '../parts/values';
 
 function UserRow({ user }: { user: User }): VNode {
   return (
     <tr>
       <td>
-        <Entity kind="user" id={user.id} name={nameOf(user)} />
+        <Entity kind="user" id={user.id} name={displayNameOf(user)} />
       </td>
       <td>{printable(user.username ?? '')}</td>
       <td>{printable(user.email ?? '')}</td>
@@ -23,7 +23,7 @@ function UserRow({ user }: { user: User }): VNode {
         <Tenant id={user.tenantId} />
       </td>
       <td>
-        <Status status={statusOf(user, instantOf())} />
+        <StatusBadge status={statusOf(user, instantOf())} />
       </td>
     </tr>
   );
@@ -34,11 +34,11 @@ export function UsersPage(): VNode {
   const [q, tenantId] = [query.q?.trim(), query.tenantId?.trim()];
   const users = usePages<User>('/v1/users', { q, tenantId });
   return (
-    <Page title="Users" about="Find someone by the start of their name, username, email or id.">
+    <PageLayout title="Users" about="Find someone by the start of their name, username, email or id.">
       <div class="card stacks">
         <div class="toolbar">
-          <Search name="q" label="Search users" placeholder="Name, username, email or id" />
-          <Search name="tenantId" label="Tenant" />
+          <SearchField name="q" label="Search users" placeholder="Name, username, email or id" />
+          <SearchField name="tenantId" label="Tenant" />
         </div>
         <Loaded from={users}>
           {(items) =>
@@ -68,6 +68,6 @@ export function UsersPage(): VNode {
         </Loaded>
         <MorePages of={users} />
       </div>
-    </Page>
+    </PageLayout>
   );
 }

@@ -3,16 +3,16 @@ import { useEffect, useRef } from 'preact/hooks';
 import { printable } from '../../src/model/text';
 import type { Explanation } from '../../src/privileges/explain';
 import type { RoleAncestry } from '../../src/privileges/hydration';
-import { get, path, withQuery } from '../api/client';
+import { get, urlPath, withQuery } from '../api/client';
 import { useLoad } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
 import { type Fact, keyOfFact } from '../model/facts';
-import { toInstant, withCommas } from '../model/format';
+import { formatCount, toApiTime } from '../model/format';
 import { type Branch, toTree, waysOf } from '../model/why';
 import { QueryForm } from '../parts/forms';
 import { Badge, Card, Notice } from '../parts/layout';
 import { Empty, Loaded, Some } from '../parts/states';
-import { Entity, Reach } from '../parts/values';
+import { Entity, ReachLabel } from '../parts/values';
 
 const FIELDS = [
   { name: 'authority', label: 'Authority', placeholder: 'Held or not' },
@@ -21,7 +21,7 @@ const FIELDS = [
   { name: 'serverId', label: 'Server' },
 ];
 
-/** Further roles of a denied user are drawn without their ancestors. */
+/** Each ancestry costs a request, so a denied user's roles beyond this many are drawn without their ancestors. */
 const MAX_ANCESTRIES = 12;
 
 /** The ancestry route knows only the present, and some callers may not read it. Roles then have no ancestors drawn. */
@@ -32,7 +32,7 @@ async function loadAncestries(denied: Explanation, grants: Fact[], signal: Abort
     .filter((id) => !unusable.some((problem) => problem.id === id))
     .slice(0, MAX_ANCESTRIES);
   const load = (id: string): Promise<RoleAncestry | []> =>
-    get<RoleAncestry>(path`/v1/roles/${id}/ancestry`, signal).catch(() => []);
+    get<RoleAncestry>(urlPath`/v1/roles/${id}/ancestry`, signal).catch(() => []);
   return (await Promise.all(ids.map(load))).flat();
 }
 
@@ -43,7 +43,8 @@ function Branches({ branches }: { branches: Map<string, Branch> }): VNode {
         <li key={key}>
           <div class={`step ${end?.tone ?? ''}`}>
             <span class="step-label">{label}</span> {entity && <Entity {...entity} />}{' '}
-            {targets !== undefined && <Reach targets={targets} />} {end && <Badge tone={end.tone}>{end.text}</Badge>}
+            {targets !== undefined && <ReachLabel targets={targets} />}{' '}
+            {end && <Badge tone={end.tone}>{end.text}</Badge>}
           </div>
           {children.size > 0 && <Branches branches={children} />}
         </li>
@@ -63,7 +64,7 @@ function Verdict({ explanation, who }: { explanation: Explanation; who: string }
         {denial && <p>{denial.message}</p>}
         {isNarrow && (
           <p>
-            It holds on <Reach targets={targets} />
+            It holds on <ReachLabel targets={targets} />
           </p>
         )}
       </Notice>
@@ -81,8 +82,8 @@ interface WhyProps {
 export function Why({ userId, name, grants, revision }: WhyProps): VNode {
   const { query } = useQuery();
   const { authority = '', scope, accountId, serverId } = query;
-  const at = toInstant(query.at);
-  const url = withQuery(path`/v1/users/${userId}/privileges/${authority}`, { scope, accountId, serverId, at });
+  const at = toApiTime(query.at);
+  const url = withQuery(urlPath`/v1/users/${userId}/privileges/${authority}`, { scope, accountId, serverId, at });
 
   async function load(signal: AbortSignal): Promise<[Explanation, RoleAncestry[]] | undefined> {
     if (!authority) return undefined;
@@ -136,7 +137,7 @@ function Answer({ explanation, ancestries, name, grants }: AnswerProps): VNode {
       </Some>
       {pathCount > paths.length && (
         <p class="quiet">
-          The server listed the first {withCommas(paths.length)} of {withCommas(pathCount)} paths.
+          The server listed the first {formatCount(paths.length)} of {formatCount(pathCount)} paths.
         </p>
       )}
     </div>

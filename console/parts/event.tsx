@@ -1,7 +1,7 @@
 import type { VNode } from 'preact';
 import type { ChangeEvent } from '../../src/feed/events';
 import { hrefs } from '../location';
-import { withCommas } from '../model/format';
+import { formatCount } from '../model/format';
 import { Entity, Id } from './values';
 
 interface AuthoritiesProps {
@@ -16,7 +16,7 @@ interface AuthoritiesProps {
 function Authorities({ label, userId, names, count, approximate }: AuthoritiesProps): VNode | null {
   if (count === 0) return null;
   const unlisted =
-    names.length > 0 ? `and ${withCommas(count - names.length)} more` : `${withCommas(count)} not listed`;
+    names.length > 0 ? `and ${formatCount(count - names.length)} more` : `${formatCount(count)} not listed`;
   const rest = approximate ? 'Perhaps anything: the change was too large to work out' : unlisted;
   return (
     <div class={`delta ${label === 'Lost' ? 'bad' : 'good'}`}>

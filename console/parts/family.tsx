@@ -56,7 +56,7 @@ export function Family({ boxes, currentId }: { boxes: Box[]; currentId?: string 
   const lefts = [0];
   for (const width of widths) lefts.push((lefts.at(-1) ?? 0) + width + GAP);
 
-  // The top of a cycle has its parent among the boxes.
+  // In a cycle, the first box's parent is among the boxes too, and an arc is drawn back from it.
   const [top] = boxes;
   const closing = boxes.find(({ id }) => id === top?.role?.parentRoleId);
   const place = ({ column, row }: Box): { x: number; y: number; width: number } => ({

@@ -1,7 +1,7 @@
 import type { TargetedEvent, VNode } from 'preact';
 import { useEffect, useRef, useState } from 'preact/hooks';
 import { useQuery } from '../location';
-import { formatTime, isDay, today, toInstant } from '../model/format';
+import { formatTime, isDay, toApiTime, today } from '../model/format';
 import { Icon } from './icons';
 import { Notice } from './layout';
 
@@ -23,13 +23,13 @@ export interface FieldProps {
 
 const AS_TYPED = { autocomplete: 'off', autocapitalize: 'off', spellcheck: false } as const;
 
-export function Field({ name, label, placeholder, type = 'text', checked }: FieldProps): VNode {
+export function QueryField({ name, label, placeholder, type = 'text', checked }: FieldProps): VNode {
   const inAddress = useQuery().query[name] ?? '';
   const [text, setText] = useState(inAddress);
   useEffect(() => setText(inAddress), [inAddress]);
   if (checked) {
     return (
-      <label class="checkbox">
+      <label class="choice checkbox">
         <input
           type="checkbox"
           name={name}
@@ -63,7 +63,7 @@ export function QueryForm({ fields, submit }: { fields: FieldProps[]; submit: st
   return (
     <form class="query" onSubmit={(event) => setQuery({ ...cleared, ...readForm(event) })}>
       {fields.map((field) => (
-        <Field key={field.name} {...field} />
+        <QueryField key={field.name} {...field} />
       ))}
       <button type="submit">{submit}</button>
     </form>
@@ -73,11 +73,11 @@ export function QueryForm({ fields, submit }: { fields: FieldProps[]; submit: st
 const TYPING_MS = 150;
 
 /** A field that goes into the address at each pause in the typing. */
-export function Search({ name, label, placeholder = label }: FieldProps): VNode {
+export function SearchField({ name, label, placeholder = label }: FieldProps): VNode {
   const { query, setQuery } = useQuery();
   const inAddress = query[name] ?? '';
   const [text, setText] = useState(inAddress);
-  // What this field itself wrote must not come back, since more may have been typed by then.
+  // The field ignores its own changes to the address, or they would overwrite what has been typed since.
   const written = useRef(inAddress);
 
   useEffect(() => {
@@ -119,7 +119,7 @@ export function DayPicker(): VNode {
         max={today()}
         value={query.at?.slice(0, 10) ?? ''}
         onChange={({ currentTarget: { value } }) =>
-          setQuery({ at: toInstant(value) ?? value }, { replace: Boolean(query.at) })
+          setQuery({ at: toApiTime(value) ?? value }, { replace: Boolean(query.at) })
         }
       />
     </label>
@@ -129,7 +129,7 @@ export function DayPicker(): VNode {
 /** Says so when the page shows the past, which must never be taken for the present. */
 export function PastNotice(): VNode | null {
   const { query, hrefWith } = useQuery();
-  const at = toInstant(query.at);
+  const at = toApiTime(query.at);
   if (!at) return null;
   const when = isDay(query.at ?? '') ? `the end of ${query.at}, UTC` : formatTime(at);
   return (

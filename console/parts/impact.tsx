@@ -8,17 +8,14 @@ import { Entity, Tenant } from './values';
 
 const MAX_LISTED = 20;
 
-function Effect({
-  tone,
-  users,
-  verb,
-  authorities,
-}: {
+interface EffectProps {
   tone: Tone;
   users: number;
   verb: string;
   authorities: string[];
-}): VNode | null {
+}
+
+function Effect({ tone, users, verb, authorities }: EffectProps): VNode | null {
   if (users === 0) return null;
   return (
     <p>
@@ -30,16 +27,14 @@ function Effect({
   );
 }
 
-/** What a write of a role would do, and the button that makes it. */
-export function ImpactCard({
-  impact,
-  isDelete,
-  onConfirm,
-}: {
+interface ImpactProps {
   impact: Impact;
   isDelete: boolean;
   onConfirm(): void;
-}): VNode {
+}
+
+/** What a write of a role would do, and the button that makes it. */
+export function ImpactCard({ impact, isDelete, onConfirm }: ImpactProps): VNode {
   const { usersGaining, usersLosing, gained, lost, sample, isComplete } = impact;
   const body = useRef<HTMLDivElement>(null);
   // On a narrow screen, or beside a long list of permissions, the card would appear out of sight.

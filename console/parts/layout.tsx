@@ -1,14 +1,14 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useEffect, useId } from 'preact/hooks';
 import { printable } from '../../src/model/text';
-import { withCommas } from '../model/format';
+import { formatCount } from '../model/format';
 import { Icon, type IconName } from './icons';
 
 export type Tone = 'good' | 'bad' | 'warn' | 'info' | 'plain';
 
 interface PageProps {
   title: string;
-  /** The list that this page is one of. */
+  /** A link back to the list that this page belongs to. */
   under?: { href: string; label: string };
   /** What stands beside the title, such as an id and a status. */
   beside?: ComponentChildren;
@@ -17,7 +17,7 @@ interface PageProps {
   children: ComponentChildren;
 }
 
-export function Page({ title, under, beside, about, actions, children }: PageProps): VNode {
+export function PageLayout({ title, under, beside, about, actions, children }: PageProps): VNode {
   useEffect(() => {
     document.title = `${printable(title)} · privsync`;
   }, [title]);
@@ -56,7 +56,7 @@ export function Card({ title, count, actions, children }: CardProps): VNode {
     <section class="card" aria-labelledby={id}>
       <div class="card-head">
         <h2 id={id}>{title}</h2>
-        {count !== undefined && <span class="count">{withCommas(count)}</span>}
+        {count !== undefined && <span class="count">{formatCount(count)}</span>}
         {actions && <div class="actions">{actions}</div>}
       </div>
       {children}

@@ -1,13 +1,13 @@
 import type { VNode } from 'preact';
 import type { Member, Membership } from '../../src/privileges/members';
-import { type ApiError, path } from '../api/client';
+import { type ApiError, urlPath } from '../api/client';
 import { usePages } from '../api/hooks';
 import { hrefs, useQuery } from '../location';
 import { datesOf } from '../model/facts';
-import { toInstant } from '../model/format';
+import { toApiTime } from '../model/format';
 import { Card, Table } from './layout';
-import { Empty, Loaded, MorePages, Some } from './states';
-import { Entity, Id, Reach } from './values';
+import { Empty, PagedList, Some } from './states';
+import { Entity, Id, ReachLabel } from './values';
 
 const THROUGH: Partial<Record<Membership['source'], string>> = {
   account: 'on account',
@@ -24,16 +24,16 @@ function Way({ way, roleId }: { way: Membership; roleId: string }): VNode {
           {THROUGH[source]} <Id>{sourceId}</Id>
         </span>
       )}{' '}
-      {targets && <Reach targets={targets} />} <span class="quiet">{datesOf(way)}</span>
+      {targets && <ReachLabel targets={targets} />} <span class="quiet">{datesOf(way)}</span>
     </li>
   );
 }
 
 /** Who has a role. A caller who may read roles but not users is told so, and sees the rest of the page. */
-export function Members({ roleId, revision }: { roleId: string; revision?: unknown }): VNode {
+export function Members({ roleId }: { roleId: string }): VNode {
   const { query } = useQuery();
-  const at = toInstant(query.at);
-  const members = usePages<Member>(path`/v1/roles/${roleId}/members`, { tenantId: query.tenantId, at }, revision);
+  const at = toApiTime(query.at);
+  const members = usePages<Member>(urlPath`/v1/roles/${roleId}/members`, { tenantId: query.tenantId, at });
   if ((members.error as ApiError | undefined)?.code === 'FORBIDDEN') {
     return (
       <Card title="Members">
@@ -43,35 +43,33 @@ export function Members({ roleId, revision }: { roleId: string; revision?: unkno
   }
   return (
     <Card title="Members" count={members.hasMore ? undefined : members.data?.length}>
-      <Loaded from={members}>
-        {(items) =>
-          items.length === 0 ? (
-            <Empty title="Nobody has it">Only active users count, and nobody has a role that is broken.</Empty>
-          ) : (
-            <Table columns={['User', 'Through']}>
-              {items.map(({ userId, via }) => (
-                <tr key={userId}>
-                  <td>
-                    <Entity kind="user" id={userId} href={hrefs.user(userId, { at })} />
-                  </td>
-                  <td>
-                    <Some of={via} first={5}>
-                      {(shown) => (
-                        <ul class="facts">
-                          {shown.map((way) => (
-                            <Way key={JSON.stringify(way)} way={way} roleId={roleId} />
-                          ))}
-                        </ul>
-                      )}
-                    </Some>
-                  </td>
-                </tr>
-              ))}
-            </Table>
-          )
-        }
-      </Loaded>
-      <MorePages of={members} />
+      <PagedList
+        of={members}
+        empty={<Empty title="Nobody has it">Only active users count, and nobody has a role that is broken.</Empty>}
+      >
+        {(items) => (
+          <Table columns={['User', 'Through']}>
+            {items.map(({ userId, via }) => (
+              <tr key={userId}>
+                <td>
+                  <Entity kind="user" id={userId} href={hrefs.user(userId, { at })} />
+                </td>
+                <td>
+                  <Some of={via} first={5}>
+                    {(shown) => (
+                      <ul class="facts">
+                        {shown.map((way) => (
+                          <Way key={JSON.stringify(way)} way={way} roleId={roleId} />
+                        ))}
+                      </ul>
+                    )}
+                  </Some>
+                </td>
+              </tr>
+            ))}
+          </Table>
+        )}
+      </PagedList>
     </Card>
   );
 }

@@ -3,7 +3,7 @@ import { useId, useState } from 'preact/hooks';
 import type { Rejection } from '../../src/model/change';
 import { isUsableBy, type Permission, type Role } from '../../src/model/entities';
 import { printable } from '../../src/model/text';
-import { matcher, withCommas } from '../model/format';
+import { formatCount, matcher } from '../model/format';
 import { useSession } from '../session';
 import { Badge } from './layout';
 import { Some } from './states';
@@ -72,7 +72,7 @@ function PermissionPicker({ draft, permissions, errors, onChange }: Props): VNod
   const toggle = (id: string): void => onChange({ permissionIds: chosen.delete(id) ? [...chosen] : [...chosen, id] });
   return (
     <fieldset aria-describedby={errorsId}>
-      <legend>Own permissions ({withCommas(chosen.size)} chosen)</legend>
+      <legend>Own permissions ({formatCount(chosen.size)} chosen)</legend>
       <input
         type="search"
         aria-label="Filter permissions"

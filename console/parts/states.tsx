@@ -3,10 +3,10 @@ import { useState } from 'preact/hooks';
 import { ApiError } from '../api/client';
 import type { Loading, Paging } from '../api/hooks';
 import type { Live } from '../api/live';
-import { withCommas } from '../model/format';
+import { formatCount } from '../model/format';
 import { Badge, Notice, type Tone } from './layout';
 
-/** What asking again cannot mend: a title, and what to do instead. */
+/** The errors that a retry cannot mend, each with a title and with what to do instead. */
 const LASTING: Record<string, [string, string]> = {
   FORBIDDEN: ['Not allowed', 'Sign in with a token that has this right.'],
   USER_NOT_FOUND: ['No such user', 'Ids are case-sensitive. Search by name or email, or choose a later day.'],
@@ -44,7 +44,7 @@ export function Empty({ title, children }: { title: string; children?: Component
   );
 }
 
-/** Draws the answer once it is there, and until then that it is awaited or has failed. */
+/** Draws its children once the answer is there. Until then it shows that it is loading, or why it failed. */
 export function Loaded<T>({ from, children }: { from: Loading<T>; children: (data: T) => ComponentChildren }): VNode {
   if (from.error) return <Failure error={from.error} retry={from.reload} />;
   if (from.data !== undefined) return <>{children(from.data)}</>;
@@ -67,6 +67,22 @@ export function MorePages({ of }: { of: Pick<Paging<unknown>, 'hasMore' | 'showM
   );
 }
 
+interface PagedListProps<T> {
+  of: Paging<T>;
+  empty: VNode;
+  children: (items: T[]) => ComponentChildren;
+}
+
+/** A list that the API gives in pages, or `empty` if it has no items. */
+export function PagedList<T>({ of, empty, children }: PagedListProps<T>): VNode {
+  return (
+    <>
+      <Loaded from={of}>{(items) => (items.length === 0 ? empty : children(items))}</Loaded>
+      <MorePages of={of} />
+    </>
+  );
+}
+
 interface SomeProps<T> {
   of: readonly T[];
   first: number;
@@ -82,7 +98,7 @@ export function Some<T>({ of: items, first, children }: SomeProps<T>): VNode {
       {items.length > count && (
         <div class="more">
           <span>
-            {withCommas(count)} of {withCommas(items.length)}
+            {formatCount(count)} of {formatCount(items.length)}
           </span>
           <button type="button" onClick={() => setCount(count + Math.max(count, 50))}>
             Show more

@@ -3,11 +3,11 @@ import type { ChangeEvent } from '../../src/feed/events';
 import { describeAuthorship } from '../../src/model/authorship';
 import { printable } from '../../src/model/text';
 import type { Paging } from '../api/hooks';
-import type { State } from '../api/types';
+import type { HistoryState } from '../api/types';
 import { type Fact, factsNotIn, factsOf } from '../model/facts';
 import { EventBody } from './event';
 import { Empty, Loaded, MorePages } from './states';
-import { FactList, Status, Time } from './values';
+import { FactList, StatusBadge, Time } from './values';
 
 interface Entry {
   key: string;
@@ -30,7 +30,7 @@ function Facts({ label, facts }: { label: 'Added' | 'Removed'; facts: Fact[] }):
   );
 }
 
-function entryOfState(state: State, before: State | undefined): Entry {
+function entryOfState(state: HistoryState, before: HistoryState | undefined): Entry {
   const [now, then] = [factsOf(state), before ? factsOf(before) : []];
   const [added, removed] = [factsNotIn(now, then), factsNotIn(then, now)];
   const change = before?.archived ? 'Created again' : 'Record changed';
@@ -55,13 +55,13 @@ function entryOfState(state: State, before: State | undefined): Entry {
 }
 
 function entryOfEvent(event: ChangeEvent): Entry {
-  const beside = event.status === 'active' ? undefined : <Status status={event.status} />;
+  const beside = event.status === 'active' ? undefined : <StatusBadge status={event.status} />;
   const body = <EventBody event={event} />;
   return { key: event.id, time: event.time, title: 'Access changed', isEvent: true, beside, body };
 }
 
 /** Both lists come in pages. Entries are shown only as far back as both reach, so that the timeline has no gaps. */
-function merge(states: Paging<State>, events?: Paging<ChangeEvent>): Entry[] {
+function merge(states: Paging<HistoryState>, events?: Paging<ChangeEvent>): Entry[] {
   const ofStates = (states.data ?? []).map((state, index, all) => entryOfState(state, all[index + 1]));
   // What the oldest state of a page changed is known only from the next page.
   if (states.hasMore) ofStates.pop();
@@ -72,7 +72,7 @@ function merge(states: Paging<State>, events?: Paging<ChangeEvent>): Entry[] {
 }
 
 interface TimelineProps {
-  states: Paging<State>;
+  states: Paging<HistoryState>;
   /** A user's events, which also tell of changes that came through a role. */
   events?: Paging<ChangeEvent>;
   /** Gives the address of the page as it was at a time. */

@@ -6,7 +6,7 @@ import { printable } from '../../src/model/text';
 import { useName } from '../api/names';
 import { hrefs } from '../location';
 import { type Fact, keyOfFact } from '../model/facts';
-import { formatTime, withCommas } from '../model/format';
+import { formatCount, formatTime } from '../model/format';
 import { Badge, type Tone } from './layout';
 import { Some } from './states';
 
@@ -44,7 +44,7 @@ export function Tenant({ id }: { id: string | null | undefined }): VNode {
 
 const STATUS_TONES: Record<UserStatus, Tone> = { active: 'good', locked: 'bad', inactive: 'warn', archived: 'plain' };
 
-export function Status({ status }: { status: UserStatus }): VNode {
+export function StatusBadge({ status }: { status: UserStatus }): VNode {
   return <Badge tone={STATUS_TONES[status]}>{status}</Badge>;
 }
 
@@ -66,7 +66,7 @@ function TargetsOfType({ type, targets }: { type: string; targets: string[] }): 
       <b>{printable(type)}</b> {shown.map(printable).join(', ') || 'no targets'}{' '}
       {shown.length < targets.length && (
         <button type="button" class="link" onClick={() => setWhole(true)}>
-          and {withCommas(targets.length - shown.length)} more
+          and {formatCount(targets.length - shown.length)} more
         </button>
       )}
     </span>
@@ -74,7 +74,7 @@ function TargetsOfType({ type, targets }: { type: string; targets: string[] }): 
 }
 
 /** Where something holds. Null is everywhere. */
-export function Reach({ targets }: { targets: Targets | null }): VNode {
+export function ReachLabel({ targets }: { targets: Targets | null }): VNode {
   if (!targets) return <span class="quiet">everywhere</span>;
   return (
     <span class="reach">
@@ -88,7 +88,7 @@ export function Reach({ targets }: { targets: Targets | null }): VNode {
 function FactValue({ fact: { entity, text, targets, accountId, dates, lapse } }: { fact: Fact }): VNode {
   return (
     <span>
-      {entity && <Entity {...entity} />} {text && printable(text)} {targets && <Reach targets={targets} />}
+      {entity && <Entity {...entity} />} {text && printable(text)} {targets && <ReachLabel targets={targets} />}
       {accountId && (
         <span class="quiet">
           on account <Id>{accountId}</Id>

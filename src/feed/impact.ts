@@ -4,8 +4,8 @@ import type { Subject } from '../privileges/access';
 import { roleHierarchy } from '../privileges/ancestry';
 import { conferredBy } from '../privileges/authorities';
 import { type Catalog, liveEntities } from '../privileges/catalog';
-import { accountIdsOf } from '../privileges/in-accounts';
 import { permissionsOfRole } from '../privileges/grants';
+import { accountIdsOf } from '../privileges/in-accounts';
 import { excessOf, type Holdings, holdingsOf } from './holdings';
 import { OverBudget, type Spend } from './versions';
 
@@ -36,7 +36,7 @@ function namesGivenBy({ role: roles, permission }: Catalog, roleId: string): Set
 }
 
 /**
- * The catalogs before and after a role's write, in which each role lists only the permissions that the write can affect.
+ * The catalogs before and after a role's write, with roles listing only the permissions that the write can affect.
  * Users gain and lose the same with these, and take less than half as long to compare.
  * `family` is the role and all below it.
  */
@@ -48,7 +48,9 @@ export function narrowToWrite(before: Catalog, after: Catalog, roleId: string, f
     permissionsOfRole(before.permission)(role).permissions.map(({ name }) => name),
   );
   const atStake = new Set([...changed, ...ofFamily].flatMap(conferredBy));
-  const affected = liveEntities(before.permission).filter(({ name }) => conferredBy(name).some((it) => atStake.has(it)));
+  const affected = liveEntities(before.permission).filter(({ name }) =>
+    conferredBy(name).some((it) => atStake.has(it)),
+  );
   const kept = new Set(affected.map(({ id }) => id));
 
   const narrowRole = (role: Role): Role => ({

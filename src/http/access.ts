@@ -8,7 +8,7 @@ import type { AccessRule, Api, ApiDeps, Caller, Identity } from './types';
 export const READS_USERS = { authority: 'READ_ADMIN_USER' };
 export const READS_ROLES = { authority: 'READ_ADMIN_ROLE' };
 
-/** The rules are listed, so that a route with any other rule is closed to the read token. */
+/** This names the rules that are open, so that a route with a new rule is closed to the read token. */
 export function isOpenToReadToken(rule: AccessRule): boolean {
   if (typeof rule === 'string') return rule === 'anyone' || rule === 'user';
   return rule.authority === READS_USERS.authority || rule.authority === READS_ROLES.authority;
@@ -24,6 +24,10 @@ export function assertMay(identity: Identity, rule: AccessRule): void {
   if (!isAllowed(identity, rule.authority)) {
     throw new PrivsyncError('FORBIDDEN', `This needs the authority ${rule.authority}, held everywhere.`);
   }
+}
+
+export function mayReadUsers({ identity }: Caller): boolean {
+  return typeof identity === 'string' || isAllowed(identity, READS_USERS.authority);
 }
 
 /** Users may ask about themselves. Asking about another needs `READ_ADMIN_USER`, whether or not that user exists. */

@@ -14,6 +14,7 @@ import { healthRoutes } from './routes/health';
 import { historyRoutes } from './routes/history';
 import { messageRoutes } from './routes/messages';
 import { privilegeRoutes } from './routes/privileges';
+import { reviewRoutes } from './routes/review';
 import { roleReadRoutes } from './routes/role-reads';
 import { roleWriteRoutes } from './routes/role-writes';
 import { statusRoutes } from './routes/status';
@@ -33,6 +34,7 @@ const ROUTES = [
   deadLetterRoutes,
   statusRoutes,
   historyRoutes,
+  reviewRoutes,
   changeRoutes,
   scimRoutes,
   scimTokenRoutes,

@@ -45,7 +45,7 @@ export function createApp(log: Logger): Api {
   return app;
 }
 
-/** Where clients reach the API, with no slash at the end: as it is set, or else as this request did. */
+/** The API's public URL, with no slash at the end. If none is set, it is the one that this request came to. */
 export function publicUrlOf({ protocol, host }: FastifyRequest, { publicUrl }: ApiDeps['settings']): string {
   return publicUrl?.replace(/\/+$/, '') ?? `${protocol}://${host}`;
 }

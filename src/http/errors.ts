@@ -57,14 +57,7 @@ export function withStatus(reply: FastifyReply, status: number): FastifyReply {
 /** Answers with an RFC 9457 problem document. */
 export function sendProblem(reply: FastifyReply, { code, message, details }: PrivsyncError, extra: object = {}): void {
   const status = ERROR_STATUS[code];
-  const problem = {
-    type: 'about:blank',
-    title: STATUS_CODES[status],
-    status,
-    code,
-    detail: message,
-    ...details,
-    ...extra,
-  };
-  withStatus(reply, status).type('application/problem+json').send(JSON.stringify(problem));
+  const problem = { type: 'about:blank', title: STATUS_CODES[status], status, code, detail: message, ...details };
+  const body = JSON.stringify({ ...problem, ...extra });
+  withStatus(reply, status).type('application/problem+json').send(body);
 }

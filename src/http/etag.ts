@@ -3,7 +3,7 @@ import { toContent } from '../model/content';
 import type { Role } from '../model/entities';
 import { PrivsyncError } from '../model/errors';
 
-/** It follows the content and not the version, so a message that changes nothing spoils no edit. */
+/** It is a digest of the content and not the version, so a message that changes nothing does not fail an edit. */
 export function etagOf(role: Role): string {
   return `"${hash('sha256', JSON.stringify(toContent('role', role)), 'base64url')}"`;
 }

@@ -57,7 +57,7 @@ async function* resultsInPieces(results: Iterable<object>): AsyncGenerator<strin
   yield `${piece}]}`;
 }
 
-/** Each result of a check may repeat all of a user's targets. So they are worked out as fast as the caller reads. */
+/** Each result may repeat all of a user's targets, so results are worked out only as fast as the caller reads them. */
 export async function sendResults(reply: FastifyReply, results: Iterable<object>): Promise<FastifyReply> {
   const pieces = resultsInPieces(results);
   const { value: first = '' } = await pieces.next();

@@ -7,9 +7,8 @@ export function isLoopback(host: string): boolean {
 }
 
 /**
- * With no authentication, a web page in the operator's browser must not be able to call. It gives itself away by its
- * `Origin` or, if it has pointed its own name at this machine, by that name in `Host`. A route may admit `origins`
- * that the operator has named.
+ * With no authentication, a web page in the operator's browser must not be able to call. Such a request has a foreign
+ * `Origin` or, after DNS rebinding, a foreign `Host`. A route may admit `origins` that the operator has named.
  */
 export function assertLocalRequest({ host = '', origin }: IncomingHttpHeaders, origins: readonly string[] = []): void {
   const isKnownOrigin = origin === undefined || origin === `http://${host}` || origins.includes(origin);

@@ -10,7 +10,7 @@ export interface BulkJob {
 }
 
 export interface ImportJob extends BulkJob {
-  /** The timestamp at which to look for lost ties: the one that was given to the entities that had none. */
+  /** The timestamp that was given to the entities that had none. Lost ties are looked for at this timestamp. */
   tiesAt?: Timestamp;
 }
 
@@ -63,7 +63,7 @@ export interface Comparison extends Record<Drift, EntityKey[]> {
   tied: number;
   /** The kinds of which more than a tenth is extra. */
   overATenth: Kind[];
-  // A worker of privsync 0.1 gives none of the rest.
+  // The rest is optional, since a worker of privsync 0.1 gives none of it.
   /** The first tenants that would be archived whole, and that the dump never mentions. */
   absentTenants?: string[];
   /** Fields that decide access and are on no line of the dump, though over a tenth of the kind have them. */
@@ -72,7 +72,7 @@ export interface Comparison extends Record<Drift, EntityKey[]> {
   absentColumns?: (KindField & { count: number })[];
   /** In how many of the different entities each field differs. */
   differences?: (KindField & { count: number })[];
-  /** How many would be extra, but that a line with their id was ignored. */
+  /** How many entities are not counted as extra because an ignored line has their id. */
   spared?: number;
   /** How many stored users and roles are a SCIM provider's, and were not compared. */
   leftToScim?: number;
@@ -85,7 +85,7 @@ export interface KindField {
 
 type Reasons = Required<Pick<Comparison, 'overATenth' | 'absentTenants' | 'absentFields' | 'absentColumns'>>;
 
-/** The signs that a dump is not whole. With a line that could not be read nothing is archived, so only fields count. */
+/** The signs that a dump is not whole. If any line was rejected, nothing is archived, so only absent fields matter. */
 export function reasonsToForce(compared: Comparison & { rejected: number }): Reasons {
   const { overATenth, absentTenants = [], absentFields = [], absentColumns = [], rejected } = compared;
   return rejected > 0

@@ -44,8 +44,8 @@ export type FullDelivery = Delivery & Change;
 export type WorkflowStage = 'owed' | 'started' | 'taken';
 
 /**
- * Merges two deliveries for one entity into the one that wins, and adds up their counts. `mayRankTies` is asked only
- * if a version without its tie rank would order them the other way. A workflow says no while it replays such a choice.
+ * Merges two deliveries for one entity into the one that wins, and adds up their counts. `mayRankTies` is called only
+ * if tie ranks change the winner. A workflow gives false while it replays a history from before there were tie ranks.
  */
 export function collapse<T extends Delivery>(held: T | null | undefined, next: T, mayRankTies = () => true): T {
   if (!held) return next;

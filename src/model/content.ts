@@ -1,4 +1,4 @@
-import type { Entities, EntityKey, Fields, Kind, Restriction } from './entities';
+import type { DatedGrant, Entities, EntityKey, Fields, Kind, Restriction } from './entities';
 import { sortedGroups, sortedSet } from './order';
 
 /**
@@ -73,36 +73,17 @@ export function isScim(content: Content | null): boolean {
 /** The entities that this content names directly, whatever their dates, each once, sorted by kind and id. */
 export function referencesOf(content: Content | null): EntityKey[] {
   const fields: AnyContent = content ?? {};
+  const { restrictedRoles = [], restrictedPermissions = [], accountRoles = [], datedGrants = [] } = fields;
+  const grants: DatedGrant[] = [...restrictedRoles, ...restrictedPermissions, ...accountRoles, ...datedGrants];
   const references: EntityKey[] = [];
-  const add = (kind: Kind, ...sources: (string | string[] | null | undefined)[]): void => {
-    let ids: string[] = [];
+  const add = (kind: 'account' | 'permission' | 'role', ...sources: (string | string[] | null | undefined)[]): void => {
+    let ids = grants.flatMap((grant) => grant[`${kind}Id`] ?? []);
     for (const source of sources) if (source) ids = ids.concat(source);
     for (const id of sortedSet(ids)) references.push({ kind, id });
   };
-  const dated = (key: 'accountId' | 'permissionId' | 'roleId'): string[] | undefined =>
-    fields.datedGrants?.flatMap((held) => held[key] ?? []);
-  add(
-    'account',
-    fields.parentAccountId,
-    fields.accountRoles?.map((held) => held.accountId),
-    dated('accountId'),
-  );
-  add(
-    'permission',
-    fields.permissionIds,
-    fields.defaultUserPermissionIds,
-    fields.restrictedPermissions?.map((held) => held.permissionId),
-    dated('permissionId'),
-  );
-  add(
-    'role',
-    fields.parentRoleId,
-    fields.roleIds,
-    fields.defaultUserRoleIds,
-    fields.restrictedRoles?.map((held) => held.roleId),
-    fields.accountRoles?.map((held) => held.roleId),
-    dated('roleId'),
-  );
+  add('account', fields.parentAccountId);
+  add('permission', fields.permissionIds, fields.defaultUserPermissionIds);
+  add('role', fields.parentRoleId, fields.roleIds, fields.defaultUserRoleIds);
   return references;
 }
 

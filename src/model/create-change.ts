@@ -12,7 +12,7 @@ export function createChange({ kind, id, operation, timestamp }: Envelope, conte
 }
 
 /**
- * What stands in for a user's message that could not be applied, and may have been a revocation. By its tie rank it
+ * Locks a user whose message could not be applied, since it may have been a revocation. By its tie rank the lock
  * outranks every create and update with that timestamp.
  */
 export function createLock(id: string, timestamp: Timestamp, tenantId?: string | null): Change {

@@ -16,7 +16,7 @@ export const REPORT_STEP_MS = 4000;
 /** A process that is silent for this long has vanished. It is more than two of the slowest rounds of reporting. */
 export const VANISHED_SECONDS = 15;
 
-/** Long enough for an alert to be seen. A worker or a broker that is still missed then is a trouble of its own. */
+/** A silent process is listed for this long, so that an alert is seen. A lack of workers is reported anyway. */
 export const FORGOTTEN_SECONDS = 15 * 60;
 
 /** What a worker or a consumer says of itself. */
@@ -42,7 +42,7 @@ export interface ProcessStatus extends ProcessReport {
 
 const NAMES_LISTED = 3;
 
-/** What a cause has in brackets is a client's own detail, such as a duration, and differs between processes. */
+/** Text in brackets is left out, since it is a detail, such as a duration, that differs between processes. */
 function keyOfTrouble({ kind, state, cause }: ProcessReport): string {
   return `${kind}/${state === 'vanished' ? '' : cause?.replace(/\(.*?\)/g, '')}`;
 }
@@ -50,10 +50,8 @@ function keyOfTrouble({ kind, state, cause }: ProcessReport): string {
 /** One sentence for processes that are alike, since an outage strikes them all. */
 function describeTrouble(alike: [ProcessReport, ...ProcessReport[]]): string {
   const [{ kind, state, cause }] = alike;
-  const names = listSome(
-    alike.slice(0, NAMES_LISTED).map(({ name }) => name),
-    alike.length,
-  );
+  const first = alike.slice(0, NAMES_LISTED).map(({ name }) => name);
+  const names = listSome(first, alike.length);
   const [who, is, has] =
     alike.length > 1 ? [`The ${kind}s ${names}`, 'are', 'have'] : [`The ${kind} ${names}`, 'is', 'has'];
   if (state === 'not ready') return `${who} ${is} not ready. ${cause}`;

@@ -22,7 +22,7 @@ export function periodsOf(user: Partial<User>): DatedGrant[] {
   return [own, ...(user.datedGrants ?? [])].filter((period) => isDated(period) && !neverCounts(period));
 }
 
-/** The user's first start or end after this instant. Until then they are as they are at it. */
+/** The user's first start or end after this instant. Until then, their dates change nothing. */
 export function nextChangeOf(user: Partial<User>, instant: Instant): Instant | undefined {
   let next: Instant | undefined;
   for (const { validFrom, validUntil } of periodsOf(user)) {
@@ -36,12 +36,14 @@ export function isRestricted(grant: DatedGrant): grant is DatedGrant & Restricte
   return grant.restrictionType !== undefined;
 }
 
-/** The user with no dates, and with these of their dated grants in the ordinary lists, where one may then be twice. */
-export function withGrants(user: User, grants: readonly DatedGrant[]): User {
+/** The user as they are at the instant, with no dates: each grant that counts then is moved to its ordinary list. */
+export function userAt(user: User, instant: Instant): User {
+  if (!user.datedGrants && !isDated(user)) return user;
   const [roleIds, permissionIds] = [[...user.roleIds], [...user.permissionIds]];
   const [restrictedRoles, restrictedPermissions] = [[...user.restrictedRoles], [...user.restrictedPermissions]];
   const accountRoles = [...user.accountRoles];
-  for (const grant of grants) {
+  for (const grant of user.datedGrants ?? []) {
+    if (!countsAt(grant, instant)) continue;
     const { roleId, permissionId, accountId } = grant;
     if (isRestricted(grant)) {
       const { restrictionType, restrictionTargets } = grant;
@@ -53,6 +55,7 @@ export function withGrants(user: User, grants: readonly DatedGrant[]): User {
   }
   return {
     ...user,
+    active: user.active && countsAt(user, instant),
     roleIds: sortedSet(roleIds),
     permissionIds: sortedSet(permissionIds),
     restrictedRoles,
@@ -62,11 +65,4 @@ export function withGrants(user: User, grants: readonly DatedGrant[]): User {
     validUntil: undefined,
     datedGrants: undefined,
   };
-}
-
-/** A user with no dates who holds just what this one holds at the instant. One who has no dates is given back. */
-export function userAt(user: User, instant: Instant): User {
-  if (!user.datedGrants && !isDated(user)) return user;
-  const counting = (user.datedGrants ?? []).filter((grant) => countsAt(grant, instant));
-  return { ...withGrants(user, counting), active: user.active && countsAt(user, instant) };
 }

@@ -26,7 +26,7 @@ function createRecorder(log: Logger, { registry }: Metrics): Recorder {
   };
 }
 
-/** Logs each unread key once for the process, and counts them. With no keys, it only makes the metric exist. */
+/** Logs each unread key once for the process, and counts them. With no keys, it only registers the metric. */
 export function recordUnreadKeys({ log, metrics }: { log: Logger; metrics: Metrics }, keys: readonly string[]): void {
   const record = recorders.get(metrics) ?? createRecorder(log, metrics);
   recorders.set(metrics, record);

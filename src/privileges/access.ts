@@ -21,7 +21,7 @@ export interface Subject {
   userId: string;
   /** Null if the user is archived. */
   user: User | null;
-  /** What their dates are judged by: the database's clock when they were read, or the time that was asked about. */
+  /** The user's dates are judged at this time: the database's clock at the read, or the time that was asked about. */
   instant: Instant;
   catalog: Catalog;
   /** The account asked for and its ancestors. */
@@ -60,18 +60,14 @@ export function resolveAccess(subject: Subject, asked: ServerAndAccount = {}, co
     return { subject, status, serverId, accountId, accounts: [], assignments: [], grants: [], problems: [] };
   }
 
-  const accounts =
-    accountId === null
-      ? []
-      : countingAccounts(
-          user,
-          accountId,
-          accountsInContext(subject.accounts ?? new Map(), accountId, context),
-          problems,
-        );
+  let accounts: Account[] = [];
+  if (accountId !== null) {
+    const visible = accountsInContext(subject.accounts ?? new Map(), accountId, context);
+    accounts = countingAccounts(user, accountId, visible, problems);
+  }
   const assignments = assignmentsOf(user, server, accounts, instant);
   const grants = collectGrants(catalog, assignments, problems);
-  // Sorting comes last, or a problem's place in the list would give away its real code.
+  // Problems are sorted after their codes are masked for the context, or their order would give the real codes away.
   const shown = problems.map((problem) => problemInContext(problem, subject, context));
   const distinct = sortedGroups(shown, ({ code, kind, id }) => `${code} ${kind} ${id}`).map(([first]) => first);
   return { subject, status, serverId, accountId, accounts, assignments, grants, problems: distinct };

@@ -15,7 +15,7 @@ export interface Assignment {
   source: Source;
   /** The account or the server that it comes through. */
   sourceId: string | null;
-  /** Whose references these are, and so whose tenant decides if they can be used. */
+  /** The user or server that names these ids. Its tenant decides whether they can be used. */
   holder: Tenanted;
   roleIds: readonly string[];
   permissionIds: readonly string[];
@@ -42,7 +42,7 @@ const reachOfRestricted = (held: RestrictedGrant): Reach => [
   { type: held.restrictionType, targets: held.restrictionTargets },
 ];
 
-/** One for each dated grant, whatever its dates. A role on an account is among them if that is one of `accounts`. */
+/** An assignment for each dated grant, whatever its dates. Roles on accounts other than these are left out. */
 export function datedAssignmentsOf(user: User, accounts: readonly Account[]): DatedAssignment[] {
   const counting = new Set(accounts.map(({ id }) => id));
   return (user.datedGrants ?? [])

@@ -16,6 +16,6 @@ export function conferredBy(name: string): string[] {
 
 export function confers(name: string, authority: string): boolean {
   if (name === authority) return true;
-  // A check may ask this of a million names, so those for other nouns are ruled out before any list is made.
+  // A check may ask this of a million names, so the cheap tests come before `impliedBy` builds its list.
   return name.startsWith(ALL) && authority.endsWith(name.slice(ALL.length)) && impliedBy(name).includes(authority);
 }

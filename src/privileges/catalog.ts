@@ -32,7 +32,7 @@ export function liveEntities<T>(entries: Entries<T>): T[] {
   return [...entries.values()].filter((entity) => entity !== null);
 }
 
-/** Remembers what is derived from something that never changes, for as long as that thing is in use. */
+/** Memoises `derive` by its argument, which must never change. A result is freed together with its argument. */
 export function derived<Source extends object, T>(derive: (source: Source) => T): (source: Source) => T {
   const results = new WeakMap<Source, T>();
   return (source) => {

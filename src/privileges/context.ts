@@ -13,14 +13,14 @@ export function isUserInContext(user: Tenanted | null, context: Context): boolea
   return context.tenantId === null || user?.tenantId === context.tenantId;
 }
 
-/** The tenant whose users a list is held to: the one asked for, or else the context's. */
+/** The tenant that a list of users is limited to: the one asked for, or else the context's. */
 export function tenantToList(asked: string | undefined, context: Context): string | undefined {
   const tenantId = asked ?? context.tenantId ?? undefined;
   if (!tenantId || isUserInContext({ tenantId }, context)) return tenantId;
   throw new PrivsyncError('FORBIDDEN', "A tenant's context lists only that tenant's users.");
 }
 
-/** For all but users: a tenant sees its own and the global ones, and the global context sees all. */
+/** A tenant sees its own entities and the global ones, and the global context sees all. This is not for users. */
 export function isVisibleFromContext(entity: Tenanted, context: Context): boolean {
   return !context.tenantId || isUsableBy(context, entity);
 }
@@ -30,7 +30,7 @@ export function isMutableFromContext(role: Tenanted, context: Context): boolean 
   return !context.tenantId || role.tenantId === context.tenantId;
 }
 
-/** To a tenant's context, an entity of another tenant is one that has not been received. */
+/** A tenant's context is told that another tenant's entity is missing, so that it cannot learn that it exists. */
 export function problemInContext(
   problem: Problem,
   { catalog, accounts }: { catalog: Catalog; accounts?: Entries<Account> },
@@ -42,7 +42,7 @@ export function problemInContext(
   return target && isVisibleFromContext(target, context) ? problem : createProblem('MISSING_REFERENCE', kind, id);
 }
 
-/** The caller chooses the account, and an archived one may have been any tenant's, so a tenant is not shown it. */
+/** Hides an archived account from a tenant's context, since it may have been another tenant's. */
 export function accountsInContext(accounts: Entries<Account>, accountId: string, context: Context): Entries<Account> {
   return context.tenantId !== null && accounts.get(accountId) === null ? new Map() : accounts;
 }

@@ -15,7 +15,7 @@ export interface Denial {
   message: string;
 }
 
-/** When the last of these ended, and when the next will begin. None of them counts at the instant. */
+/** For periods that do not count at the instant: says when the last one ended, and when the next will begin. */
 function whyNotNow(periods: Validity[], instant: Instant): string {
   const real = periods.filter((period) => !neverCounts(period));
   const ends = real.flatMap(({ validUntil }) => (validUntil && validUntil <= instant ? validUntil : []));
@@ -26,7 +26,7 @@ function whyNotNow(periods: Validity[], instant: Instant): string {
 }
 
 /** Whether the user holds the authority on any target, and whether anything grants it. */
-interface Found {
+interface Granted {
   isHeld: boolean;
   hasPaths: boolean;
 }
@@ -34,12 +34,12 @@ interface Found {
 const NOT_GRANTED: Denial = { reason: 'NOT_GRANTED', message: 'No role or permission of the user grants it.' };
 const MAX_ACCOUNTS = 5;
 
-/** Why an authority is denied, with no word of other accounts. */
-export function causeOf(
+/** Why an authority is denied in the account that was asked about. */
+export function denialHere(
   { subject, status, accounts, problems }: Access,
   authority: string,
   scope: ScopeIndex,
-  { isHeld, hasPaths }: Found,
+  { isHeld, hasPaths }: Granted,
 ): Denial {
   const { user, catalog, instant } = subject;
   if (!user || status !== 'active') {
@@ -66,8 +66,9 @@ export function causeOf(
   return { reason: 'PROBLEM', message: 'Nothing that can be used grants it, and some references cannot be used.' };
 }
 
-export function denialOf(access: Access, authority: string, scope: ScopeIndex, found: Found): Denial {
-  const denial = causeOf(access, authority, scope, found);
+/** `denialHere`, whose message also names the other accounts in which the user does hold the authority. */
+export function denialOf(access: Access, authority: string, scope: ScopeIndex, granted: Granted): Denial {
+  const denial = denialHere(access, authority, scope, granted);
   const held = access.status === 'active' && heldInAccounts(access.subject, authority);
   if (!held || !covers(held.reach, scope)) return denial;
   const { accountIds } = held;

@@ -29,6 +29,7 @@ export function explain(access: Access, authority: string, scope: Scope = [], li
   const index = indexScope(scope);
   const allowed = covers(reach, index);
   const { paths, pathCount } = findPaths(access, authority, index, limits);
+  const granted = { isHeld: reach?.length !== 0, hasPaths: pathCount > 0 };
   return {
     userId: subject.userId,
     authority,
@@ -40,9 +41,7 @@ export function explain(access: Access, authority: string, scope: Scope = [], li
     targets: reach && toTargets(reach),
     paths,
     pathCount,
-    denial: allowed
-      ? null
-      : denialOf(access, authority, index, { isHeld: reach?.length !== 0, hasPaths: pathCount > 0 }),
+    denial: allowed ? null : denialOf(access, authority, index, granted),
     problems,
   };
 }

@@ -8,9 +8,9 @@ import { reachesAnything } from './reach';
 /** The usable permissions that one role lists, or that one assignment gives directly. */
 export interface Grant {
   permissions: readonly Permission[];
-  /** The assignments that name it. Those of the grants below it give it too. */
+  /** The assignments that name it directly. It is also inherited by the assignments of the grants below it. */
   assignments: Assignment[];
-  /** That of the role's parent. */
+  /** The grant of the role's parent. */
   parent?: Grant;
 }
 
@@ -37,7 +37,7 @@ export const permissionsOfRole = derived((entries: Entries<Permission>) =>
 
 /**
  * Follows assignments down to permissions, adding whatever cannot be used to `problems`. Each role has one grant,
- * however many paths lead to it, and that comes after its parent's.
+ * however many paths lead to it. A parent's grant comes before its children's.
  */
 export function collectGrants(catalog: Catalog, assignments: readonly Assignment[], problems: Problem[]): Grant[] {
   const hierarchy = roleHierarchy(catalog.role);
@@ -71,7 +71,10 @@ export function collectGrants(catalog: Catalog, assignments: readonly Assignment
   return grants;
 }
 
-/** The grants that hold anywhere. A list's set of assignments is passed on to its parent, so use it before the next. */
+/**
+ * The grants that hold anywhere, children first. Read a list's `assignments` before taking the next list, since the
+ * same set is then reused for the parent, so that a long chain is not copied at each step.
+ */
 export function* heldListsOf(grants: readonly Grant[]): Iterable<HeldList> {
   const fromBelow = new Map<Grant, Set<Assignment>>();
   for (const grant of grants.toReversed()) {

@@ -1,25 +1,27 @@
 import { isUsableBy, type Permission, type Role, type Server, type Tenanted } from '../model/entities';
 import type { Targets } from '../model/summary';
-import { resolveAccess, type ServerAndAccount, type Subject } from './access';
+import type { ServerAndAccount, Subject } from './access';
 import { soundRolesFrom } from './ancestry';
 import type { Reach } from './assignments';
 import { confers } from './authorities';
 import { type Catalog, liveEntities } from './catalog';
 import { reachOfAuthority } from './check';
+import { GLOBAL_CONTEXT } from './context';
 import { heldInAccounts } from './in-accounts';
 import { covers, reachesAnything, type ScopeIndex, toTargets } from './reach';
-import { adminServersByTenant, usableServer } from './servers';
+import { adminServersByTenant } from './servers';
+import { accessOnServer } from './verdict';
 
 export interface Holder {
   userId: string;
   tenantId: string | null;
   /** Null means everywhere. */
   targets: Targets | null;
-  /** Only for one who holds it by nothing but their roles on these accounts. */
+  /** Present if the user holds the authority only through their roles on these accounts. */
   accountIds?: string[];
 }
 
-/** Something that users name. A tenant's id is empty for global users. */
+/** An id in users' records, by which candidates are looked up. Global users have the tenant `''`. */
 export interface HolderReference {
   kind: 'permission' | 'role' | 'tenant';
   id: string;
@@ -43,7 +45,7 @@ function givingAny(servers: Server[], permissions: Permission[], roles: Role[]):
   );
 }
 
-/** A server's users are those who name its tenant. */
+/** Users do not name a server, so those who get its defaults are looked up by its tenant. */
 function toReferences(
   permissions: Permission[],
   roles: Role[],
@@ -60,8 +62,8 @@ function toReferences(
 }
 
 /**
- * Every holder of the authority names at least one of these. Not everyone who does is a holder. A global server that is
- * asked for gives its defaults to the users of every tenant, and the catalog does not know which tenants there are.
+ * Every holder of the authority names at least one of these, though not everyone who does is a holder. It gives
+ * `every tenant` if a global server is asked for and grants it by default, since any user may then hold it.
  */
 export function holderReferences(
   catalog: Catalog,
@@ -89,21 +91,21 @@ export function memberReferences(catalog: Catalog, all: Role[], tenantId: string
   return toReferences([], roles, givingAny(serversInUse(catalog, undefined), [], roles), tenantId);
 }
 
-/** Confirms a candidate by the rules of the summary. With no scope, holding it on any target is enough. */
+/** The candidate as a holder, or undefined if they are not one. With no scope, holding it on any target is enough. */
 export function asHolder(
   subject: Subject,
   authority: string,
   scope: ScopeIndex | undefined,
   asked: ServerAndAccount & { anyAccount?: boolean },
 ): Holder | undefined {
-  const { userId, user, catalog } = subject;
-  if (!user || (asked.serverId !== undefined && !usableServer(catalog, user, asked.serverId))) return undefined;
+  const { userId, user } = subject;
+  const access = accessOnServer(subject, asked, GLOBAL_CONTEXT);
+  if (!user || !access) return undefined;
   const toHolder = (reach: Reach): Holder | undefined =>
     (scope ? covers(reach, scope) : reachesAnything(reach))
       ? { userId, tenantId: user.tenantId, targets: reach && toTargets(reach) }
       : undefined;
 
-  const access = resolveAccess(subject, asked);
   const holder = toHolder(reachOfAuthority(access, authority));
   if (holder || !asked.anyAccount || access.status !== 'active') return holder;
   const held = heldInAccounts(subject, authority);

@@ -40,13 +40,11 @@ function assertEachHasId(roles: readonly unknown[]): void {
   throw new PrivsyncError('INVALID_REQUEST', `Every role must have an id, and the one at index ${position} has none.`);
 }
 
-function judge(catalog: Catalog, asked: readonly RoleOrId[], { strict }: HydrationOptions): Judged {
+function judge(catalog: Catalog, asked: readonly RoleOrId[], { strict }: HydrationOptions = {}): Judged {
   assertEachHasId(asked);
   const given = asked.filter((role) => typeof role !== 'string');
-  const { role: roles } = withEntries(
-    catalog,
-    given.map((entity) => ({ kind: 'role', id: entity.id, entity })),
-  );
+  const entries = given.map((entity) => ({ kind: 'role' as const, id: entity.id, entity }));
+  const roles = withEntries(catalog, entries).role;
   const hierarchy = roleHierarchy(roles);
   const verdicts = [...new Set(asked.map((role) => (typeof role === 'string' ? role : role.id)))].map((roleId) => {
     const role = roles.get(roleId);
@@ -69,7 +67,7 @@ function judge(catalog: Catalog, asked: readonly RoleOrId[], { strict }: Hydrati
 export function ancestryByRole(
   catalog: Catalog,
   asked: readonly RoleOrId[],
-  options: HydrationOptions = {},
+  options?: HydrationOptions,
 ): RoleAncestry[] {
   const { hierarchy, verdicts } = judge(catalog, asked, options);
   return verdicts.map((verdict) =>
@@ -83,14 +81,12 @@ export function ancestryByRole(
 export function flattenAncestry(
   catalog: Catalog,
   asked: readonly RoleOrId[],
-  options: HydrationOptions = {},
+  options?: HydrationOptions,
 ): { roles: Role[]; broken: BrokenRole[] } {
   const { hierarchy, verdicts, broken } = judge(catalog, asked, options);
   const seen = new Set<Role>();
-  return {
-    roles: verdicts.flatMap((verdict) => ('role' in verdict ? hierarchy.chain(verdict.role, seen) : [])),
-    broken,
-  };
+  const roles = verdicts.flatMap((verdict) => ('role' in verdict ? hierarchy.chain(verdict.role, seen) : []));
+  return { roles, broken };
 }
 
 /** Each reference filled in from the catalog, or as it came where there is no such role. */
@@ -101,5 +97,5 @@ export function hydrateReferences<T extends { id: string }>(catalog: Catalog, re
 
 export function brokenRoles(catalog: Catalog): BrokenRole[] {
   const ids = liveEntities(catalog.role).map(({ id }) => id);
-  return judge(catalog, ids.sort(), {}).broken;
+  return judge(catalog, ids.sort()).broken;
 }

@@ -23,7 +23,7 @@ export interface Member {
   via: Membership[];
 }
 
-/** An active user who has one of these sound roles, in any account. The subject must have the user's own accounts. */
+/** Undefined unless the user is active and has one of these roles. The subject must have the user's own accounts. */
 export function asMember(subject: Subject, roles: ReadonlySet<Role>): Member | undefined {
   const { userId, user, catalog, instant } = subject;
   if (!user || statusOf(user, instant) !== 'active') return undefined;

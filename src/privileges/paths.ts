@@ -22,7 +22,7 @@ export interface GrantPath extends Validity {
   applies: boolean;
 }
 
-/** Paths are listed, those that apply first, until they have named this many roles or this many targets. */
+/** The list of paths is cut once it names this many roles or targets. The paths that apply then come first. */
 export interface PathLimits {
   roles: number;
   targets: number;

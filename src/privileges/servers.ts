@@ -5,12 +5,10 @@ import { createProblem, type Problem } from '../model/problem';
 import { quote } from '../model/text';
 import { type Catalog, derived, type Entries, liveEntities } from './catalog';
 
-export const adminServersByTenant = derived((servers: Entries<Server>) =>
-  groupBy(
-    liveEntities(servers).filter(({ admin }) => admin),
-    ({ tenantId }) => tenantId,
-  ),
-);
+export const adminServersByTenant = derived((servers: Entries<Server>) => {
+  const adminServers = liveEntities(servers).filter(({ admin }) => admin);
+  return groupBy(adminServers, ({ tenantId }) => tenantId);
+});
 
 export function usableServer(catalog: Catalog, user: User, serverId: string): Server | undefined {
   const server = catalog.server.get(serverId);

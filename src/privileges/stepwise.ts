@@ -4,7 +4,7 @@ export type Stepwise<Result> = Generator<number, Result>;
 /** Looking at this many things takes a millisecond or two. */
 const WORK_BETWEEN_PAUSES = 5000;
 
-/** `spend` is told of each piece, and may throw. */
+/** Runs the work to its end. `spend` is given the size of each piece, and may throw to stop it. */
 export function finish<Result>(steps: Stepwise<Result>, spend: (work: number) => void): Result {
   for (;;) {
     const { done, value } = steps.next();
@@ -13,7 +13,7 @@ export function finish<Result>(steps: Stepwise<Result>, spend: (work: number) =>
   }
 }
 
-/** `pace` may let other work run. Short work never calls it. */
+/** Runs the work to its end, and awaits `pace` now and then so that other work can run. Short work never calls it. */
 export async function finishPaced<Result>(steps: Stepwise<Result>, pace?: () => Promise<void>): Promise<Result> {
   for (let work = 0; ; ) {
     const { done, value } = steps.next();

@@ -1,3 +1,4 @@
+import type { Restriction } from '../model/entities';
 import { PrivsyncError } from '../model/errors';
 import type { PrivilegeSummary, Targets } from '../model/summary';
 import { nextChangeOf } from '../model/validity';
@@ -24,9 +25,8 @@ function* listAuthorities({ grants }: Access, explode: boolean): Stepwise<[strin
   }
   const authorities = [...(explode ? held.keys() : named)].sort();
   const restricted: [string, Targets][] = [];
-  for (const authority of authorities) {
-    const reach = held.get(authority);
-    if (!reach) continue;
+  for (const authority of authorities.filter((name) => held.get(name))) {
+    const reach = held.get(authority) as Restriction[];
     restricted.push([authority, toTargets(reach)]);
     yield reach.length;
   }

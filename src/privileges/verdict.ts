@@ -5,7 +5,7 @@ import type { Reach } from './assignments';
 import { derived } from './catalog';
 import { joinReaches, reachesConferring } from './check';
 import type { Context } from './context';
-import { causeOf, type Denial } from './denial';
+import { type Denial, denialHere } from './denial';
 import { covers, indexScope, type Scope, toTargets } from './reach';
 import { usableServer } from './servers';
 
@@ -18,7 +18,7 @@ export interface Verdict {
   reason?: Denial['reason'];
 }
 
-/** A tenant's resources are for its own users and the global ones. A tombstone may have been anyone's. */
+/** Only a tenant's own users and the global users may act on its resources. An archived user (null) may not. */
 export function mayActIn(user: Tenanted | null, tenantId: string | null): boolean {
   return user !== null && (user.tenantId === null || user.tenantId === tenantId);
 }
@@ -30,7 +30,7 @@ export function accessOnServer(subject: Subject, asked: ServerAndAccount, contex
   return resolveAccess(subject, asked, context);
 }
 
-/** `accessOnServer` for the questions of one request, in which the same subject may come many times. */
+/** Memoises `accessOnServer` for one request, which may ask about the same subject many times. */
 export function createAccessResolver(
   context: Context,
 ): (subject: Subject, asked: ServerAndAccount) => Access | undefined {
@@ -53,9 +53,6 @@ export function verdictOf(access: Access, authority: string, scope: Scope): Verd
   const [reach, index] = [joinReaches(reaches), indexScope(scope)];
   const filter = toFilter(reach);
   if (covers(reach, index)) return { allowed: true, filter };
-  const { reason } = causeOf(access, authority, index, {
-    isHeld: filter.kind !== 'none',
-    hasPaths: reaches.length > 0,
-  });
-  return { allowed: false, filter, reason };
+  const granted = { isHeld: filter.kind !== 'none', hasPaths: reaches.length > 0 };
+  return { allowed: false, filter, reason: denialHere(access, authority, index, granted).reason };
 }

@@ -92,12 +92,8 @@ export function createQuestions(directory: Directory, context = GLOBAL_CONTEXT, 
     },
     async holders(authority, { accountId, scope, ...options } = {}) {
       const tenantId = tenantToList(options.tenantId, context);
-      return listHolders(
-        directory,
-        authority,
-        { ...options, tenantId, scope: scope && readScope(scope) },
-        { accountId, maxCandidates: limits?.candidates },
-      );
+      const among = { ...options, tenantId, scope: scope && readScope(scope) };
+      return listHolders(directory, authority, among, { accountId, maxCandidates: limits?.candidates });
     },
   };
 }

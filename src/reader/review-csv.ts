@@ -42,7 +42,7 @@ function scopesOf(reach: Reach): string[] {
   return [...scopes, scope];
 }
 
-/** A row is empty where there has been work but nothing to show for it yet. */
+/** It yields an empty string between steps of long work, so that the caller can pause. */
 function* rowsOf(
   { subject, today }: Reviewed,
   context: Context,

@@ -12,7 +12,7 @@ export type Found = Subject | 'UNKNOWN_USER' | 'AMBIGUOUS_USER';
 
 export type FindSubject = (person: Person, accountId?: string) => Promise<Found>;
 
-/** How often a name is looked up, if its user has lost it each time before they are read. */
+/** A name is looked up again if its user was renamed or moved between the two reads, but only this often. */
 const MAX_LOOKUPS = 3;
 
 /** Reads that begin together share one statement. */
@@ -53,7 +53,7 @@ export async function findSubjects(
   find: FindSubject,
   asked: readonly { person: Person; accountId?: string }[],
 ): Promise<Found[]> {
-  // As an object, since JSON would write an undefined tenant in a list as null.
+  // The key is the JSON of an object. In that of a list, an undefined tenant would become null, which means global.
   const keyed = asked.map(({ person, accountId }) => ({
     person,
     accountId,

@@ -23,7 +23,7 @@ interface Question extends Asking {
   scope: ScopeIndex;
 }
 
-/** Decides for one request. */
+/** Make one for each request, since it remembers the access that it has resolved. */
 export interface Evaluator {
   /** Undefined for a subject that is no known user, or who cannot use the server. */
   accessOf(question: Asking): Promise<Access | undefined>;
@@ -72,7 +72,7 @@ function readQuestion(body: unknown): Question | PrivsyncError {
   if (!success) return toRefusal(error);
   const asked = readContext(data.context ?? {});
   if (asked instanceof PrivsyncError) return asked;
-  // The parsed resource is a copy, which would not be recognised in the next item.
+  // `scopeIndexOf` remembers by identity, so it gets the original resource and not the parser's copy.
   const scope = scopeIndexOf((body as Evaluation).resource);
   return { subject: data.subject, authority: data.action.name, scope, asked };
 }
@@ -124,10 +124,8 @@ export function createEvaluator(
         typeof item === 'object' && item !== null && !Array.isArray(item);
       const questions = items.map((item) => readQuestion(isObject(item) ? { ...defaults, ...item } : item));
       const wellFormed = questions.filter((question): question is Question => !(question instanceof PrivsyncError));
-      assertMayAskAbout(
-        caller,
-        wellFormed.map(({ subject }) => subject.id),
-      );
+      const userIds = wellFormed.map(({ subject }) => subject.id);
+      assertMayAskAbout(caller, userIds);
       const accessFor = await readUsers(wellFormed);
 
       const pace = createPacer();

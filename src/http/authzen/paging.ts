@@ -7,7 +7,7 @@ import type * as schemas from '../schemas/authzen';
 /** A digest of the query, the limit that the first page was asked with, and the store's cursor. */
 const TOKEN = /^([\w-]{22})\.(\d{1,4})\.([\w-]+)$/;
 
-/** The order of an object's keys does not count. There is no recursion, since the caller chooses the depth. */
+/** The order of an object's keys does not count. It does not recurse, since a deep request could overflow the stack. */
 function digestOf(query: unknown): string {
   const parts: unknown[] = [];
   const pending = [query];

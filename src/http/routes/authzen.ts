@@ -71,13 +71,8 @@ export function authzenRoutes(
     async ({ caller, body: { evaluations: items, options, ...defaults } }) => {
       const evaluator = evaluatorFor(caller);
       if (!items?.length) return evaluator.decideOne(defaults);
-      return {
-        evaluations: await evaluator.decideMany(
-          defaults,
-          items,
-          STOPS_AT[options?.evaluations_semantic ?? 'execute_all'],
-        ),
-      };
+      const stopsAt = STOPS_AT[options?.evaluations_semantic ?? 'execute_all'];
+      return { evaluations: await evaluator.decideMany(defaults, items, stopsAt) };
     },
   );
 

@@ -95,10 +95,8 @@ export async function bulkRoutes(
       },
     },
     async ({ params: { jobId }, body: { batches, asOf } }, reply) => {
-      await startImport(
-        { db, temporal },
-        { jobId, batches, tiesAt: asOf ? readAsOf(asOf, settings.decoder) : undefined },
-      );
+      const tiesAt = asOf ? readAsOf(asOf, settings.decoder) : undefined;
+      await startImport({ db, temporal }, { jobId, batches, tiesAt });
       return reply.code(202).send({ jobId });
     },
   );

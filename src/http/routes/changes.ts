@@ -46,7 +46,7 @@ const querystring = pageQuery.extend({
 });
 
 export function changeRoutes(app: Api, { db, directory }: Pick<ApiDeps, 'db' | 'directory'>): void {
-  // A server that is stopping answers those who wait, and does not wait for them.
+  // A server that is stopping ends each long poll with an empty answer, so that none holds up the stop.
   const waits = new Set<AbortController>();
   app.addHook('preClose', async () => {
     for (const wait of waits) wait.abort();

@@ -17,7 +17,7 @@ function* judge(asked: readonly Check[], found: readonly Found[], context: Conte
   const resolve = createAccessResolver(context);
   for (const [index, check] of asked.entries()) {
     const subject = found[index] as Found;
-    // That several users have a name is no more to be told of a foreign tenant than that one has.
+    // The tenant is checked even if the name is ambiguous, so that `AMBIGUOUS_USER` reveals nothing of another tenant.
     const user = typeof subject === 'string' ? { tenantId: check.person.userTenantId ?? null } : subject.user;
     if (!isUserInContext(user, context) || !mayActIn(user, check.tenantId)) yield denial('UNKNOWN_USER');
     else if (typeof subject === 'string') yield denial(subject);
@@ -47,10 +47,8 @@ export function checkRoutes(app: Api, { db, directory }: Pick<ApiDeps, 'db' | 'd
     },
     async ({ caller, body }, reply) => {
       const found = await findSubjects(find, body.checks);
-      assertMayAskAbout(
-        caller,
-        found.map((subject) => (typeof subject === 'string' ? null : subject.userId)),
-      );
+      const userIds = found.map((subject) => (typeof subject === 'string' ? null : subject.userId));
+      assertMayAskAbout(caller, userIds);
       return sendResults(reply, judge(body.checks, found, caller.context));
     },
   );

@@ -6,7 +6,7 @@ import { createPayloadCodec } from '../../temporal/encryption';
 import { noContent } from '../schemas/common';
 import type { Api, ApiDeps } from '../types';
 
-// Temporal's codec server protocol, which its UI and its CLI speak: payloads in protobuf's JSON form, there and back.
+// This is Temporal's codec server protocol, for its UI and CLI. Requests and answers hold payloads as protobuf JSON.
 
 const MAX_PAYLOADS = 10_000;
 const MAX_METADATA_ENTRIES = 32;
@@ -64,7 +64,7 @@ export function codecRoutes(app: Api, { settings }: Pick<ApiDeps, 'settings'>): 
         'access-control-allow-origin': origin,
         'access-control-allow-methods': 'POST',
         'access-control-allow-headers': 'Authorization, Authorization-Extras, Content-Type, X-Namespace',
-        // For a proxy in front that knows its users by a cookie. Here a cookie counts for nothing.
+        // A proxy in front may know its users by a cookie. privsync itself reads no cookies.
         'access-control-allow-credentials': 'true',
       });
     }

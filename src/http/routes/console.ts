@@ -12,7 +12,7 @@ export interface ConsoleSession {
   caller: 'operator' | 'read token' | { userId: string };
   /** The tenant that the caller belongs to, if any. */
   tenantId: string | null;
-  /** It only decides which controls are drawn. */
+  /** This only decides which controls are drawn. The role routes check each write themselves. */
   roleWrites: Record<'create' | 'update' | 'delete', boolean>;
   workflowsUrl: string | null;
 }

@@ -8,7 +8,7 @@ import { mayActIn } from '../../privileges/verdict';
 import { noContent } from '../schemas/common';
 import type { Api } from '../types';
 
-// A gateway decides by the status alone. It passes the visitor's query and headers on, so only the path asks.
+// A gateway decides by the status alone. The visitor controls the query and headers, so the question is in the path.
 
 export const GATE_PATH = '/v1/gate';
 

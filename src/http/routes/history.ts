@@ -1,5 +1,4 @@
 import { z } from 'zod';
-import { isAllowed } from '../../privileges/check';
 import { tenantToList } from '../../privileges/context';
 import { roleNotFound } from '../../roles/validate';
 import { listStates } from '../../store/history/states';
@@ -7,19 +6,18 @@ import { userNotFound } from '../../store/read/directory';
 import { listEnding } from '../../store/read/ending';
 import { listMembers } from '../../store/read/members';
 import type { Page } from '../../store/read/page';
-import { assertMayAskAbout, READS_ROLES, READS_USERS } from '../access';
+import { assertMayAskAbout, mayReadUsers, READS_ROLES, READS_USERS } from '../access';
 import { ANSWER_LIMITS } from '../large-answers';
 import * as answers from '../schemas/answers';
 import { atQuery, filter, idParams, pageOfItems, pageQuery } from '../schemas/common';
 import type { Api, ApiDeps, Caller } from '../types';
-import { reviewRoutes } from './review';
 
 const tags = ['history'];
 const states = { tags, params: idParams, querystring: pageQuery };
 
 /** Who wrote a state is shown only to those who may read users. */
-function asShownTo<T extends { by?: string }>({ identity }: Caller, page: Page<T>): Page<T> {
-  if (typeof identity === 'string' || isAllowed(identity, READS_USERS.authority)) return page;
+function asShownTo<T extends { by?: string }>(caller: Caller, page: Page<T>): Page<T> {
+  if (mayReadUsers(caller)) return page;
   return { ...page, items: page.items.map((state) => ({ ...state, by: undefined })) };
 }
 
@@ -89,6 +87,4 @@ export function historyRoutes(app: Api, { db, directory }: Pick<ApiDeps, 'db' | 
     },
     ({ caller, query }) => listEnding(db, { ...query, tenantId: tenantToList(query.tenantId, caller.context) }),
   );
-
-  reviewRoutes(app, { db });
 }

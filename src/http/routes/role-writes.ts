@@ -5,14 +5,14 @@ import type { Impact } from '../../feed/impact';
 import { MAX_MESSAGE_BYTES, MAX_REFERENCES } from '../../messages/limits';
 import type { Role, User } from '../../model/entities';
 import type { Catalog } from '../../privileges/catalog';
-import { allowedAuthorities, isAllowed } from '../../privileges/check';
+import { allowedAuthorities } from '../../privileges/check';
 import { readImpact } from '../../reader/impact';
 import type { Author, RoleOperation, RoleWrite } from '../../roles/request';
 import { acceptRoleWrite, findRole } from '../../roles/validate';
 import type { Queryable } from '../../store/database/database';
 import { readSubject } from '../../store/read/directory';
 import { writeRole } from '../../store/write/write-role';
-import { assertMay, READS_USERS } from '../access';
+import { assertMay, mayReadUsers } from '../access';
 import { activeAccess, callerOf } from '../callers';
 import { invalidRequest } from '../errors';
 import { assertMatches, etagOf } from '../etag';
@@ -21,7 +21,7 @@ import { flag, idParams, noContent, optionalId } from '../schemas/common';
 import { removeFormerMembers } from '../scim/deleted-groups';
 import type { Api, ApiDeps } from '../types';
 
-// Strict, because a role is replaced whole: a misspelt `permissionIds` would empty it, and `dryRun` write it.
+// These are strict, since a misspelt `permissionIds` would empty the role, and a misspelt `dryRun` would write it.
 const body = z.strictObject({
   id: optionalId,
   name: z.string().max(1000).nullish(),
@@ -62,7 +62,7 @@ type Answer = Role & { impact?: Impact };
 // Half a message's limit, so that whatever is written here can be exported and imported again.
 const bodyLimit = MAX_MESSAGE_BYTES / 2;
 
-/** Judges the caller again inside the write, where no role can change, so that a revocation cannot be raced. */
+/** Checks the caller again under the catalog's lock, so that a write cannot slip in after their right was revoked. */
 async function identify(request: FastifyRequest, tx: Queryable, catalog: Catalog): Promise<Author> {
   const { caller, headers, routeOptions } = request;
   const { identity } = caller;
@@ -97,9 +97,7 @@ export function roleWriteRoutes(app: Api, deps: Pick<ApiDeps, 'db' | 'directory'
       if (!request.query.impact) return role;
       const proposed = { role, isDelete: asked.operation === 'delete' };
       const impact = await readImpact(tx, catalog, proposed, write.context);
-      const { identity } = request.caller;
-      const maySeeUsers = typeof identity === 'string' || isAllowed(identity, READS_USERS.authority);
-      return { ...role, impact: maySeeUsers ? impact : { ...impact, sample: [] } };
+      return { ...role, impact: mayReadUsers(request.caller) ? impact : { ...impact, sample: [] } };
     });
   }
 

@@ -32,7 +32,7 @@ export const knownContext = z.object({
 export const evaluation = z.object({ subject, action, resource, context });
 export type Evaluation = z.output<typeof evaluation>;
 
-/** The keys are defaults, and are checked once each item has replaced those that it gives. */
+/** The first four keys are defaults for the items. They are validated later, after being merged into each item. */
 export const evaluations = z.object({
   subject: anyObject,
   action: anyObject,

@@ -6,7 +6,7 @@ import type { Queryable } from '../database/database';
 const SILENT_SECONDS = 'abs(extract(epoch from now() - reported_at))';
 const STATE = `case when state <> 'stopped' and ${SILENT_SECONDS} > ${VANISHED_SECONDS} then 'vanished' else state end`;
 
-// It also deletes those that are forgotten, and the one that this process has replaced at the same host and port.
+// This also deletes the processes that have long been silent, and any earlier one at the same host and port.
 const STORE = `
   with gone as (
     delete from privsync.processes where id in (
@@ -20,7 +20,7 @@ const STORE = `
   set state = excluded.state, cause = excluded.cause, reported_at = excluded.reported_at,
       last_message_at = case when $9 then excluded.last_message_at else processes.last_message_at end`;
 
-/** The time of the last message is worked out anew only if there is a new one, so that it does not wobble. */
+/** The last message's time is stored only when it is new. It is derived from an age, so it would vary a little. */
 export async function storeReport(
   db: Queryable,
   { id, kind, name, version, state, cause }: ProcessReport,

@@ -4,7 +4,7 @@ import { type Operation, operationOf } from '../../model/version';
 import { type Queryable, SLOW_MS } from '../database/database';
 import { closePage, cursorAfter, invalidCursor, openPage, type Page, type PageRequest } from '../read/page';
 
-// Who is behind the counts of the status.
+// These list the messages and entities that the status only counts.
 
 export interface UnwrittenMessage extends EntityKey {
   operation: Operation;
@@ -16,7 +16,8 @@ export interface UnwrittenMessage extends EntityKey {
 /** A page takes no further row of the inbox once it has read this much. */
 const MAX_PAGE_BYTES = 1024 * 1024;
 
-// The rows that fill the page, and the next if they fill it exactly. Those past the bound on bytes come without their text.
+// Reads the inbox from row $1 for $2 messages after the $3 that were listed, and enough to tell if more follow.
+// Rows past the limit on bytes come with a null `deliveries`.
 const NEXT_ROWS = `
   select id, case when bytes_before < ${MAX_PAGE_BYTES} then deliveries end as deliveries
   from (select id, deliveries, sum(size) over earlier - size as messages_before,

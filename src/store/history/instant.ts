@@ -33,25 +33,25 @@ export function parseInstant(text: string): Instant | undefined {
   const millis = Date.parse(`${date}T${time}:${seconds}${hours.replace(' ', '+')}:${minutes}`);
   // `Date` would read 30 February as a day in March.
   if (Number.isNaN(millis) || new Date(date).getUTCDate() !== Number(date.slice(8))) return undefined;
-  // PostgreSQL has no year 0. It would also round a finer fraction, and so might answer with a state that came later.
+  // The year is clamped, since PostgreSQL has no year 0. The fraction is cut here, since PostgreSQL might round it up.
   const whole = new Date(Math.min(Math.max(millis, 0), LAST_MS)).toISOString().slice(0, 19);
   return `${whole}.${fraction.padEnd(6, '0').slice(0, 6)}Z`;
 }
 
-// The lookups that follow are quick, but are estimated at a cost for which PostgreSQL would stop to compile them.
+// JIT is turned off because the lookups that follow are quick, but PostgreSQL overestimates and would compile them.
 const BOUNDS = `
   select ${ON_STANDBY}, set_config('jit', 'off', true), to_char(starts_at at time zone 'UTC', ${INSTANT_FORMAT}) as earliest,
-         to_char(clock_timestamp() at time zone 'UTC', ${INSTANT_FORMAT}) as now
+         ${CLOCK}
   from privsync.history_start`;
 
 /** Throws unless the history can answer for this time. Within a snapshot, no pruning can then take the answer away. */
 export async function readInstant(tx: Queryable, at: Date | string): Promise<Instant> {
   const instant = parseInstant(String(typeof at === 'object' ? at?.toJSON?.() : at));
   if (!instant) throw new PrivsyncError('INVALID_REQUEST', `\`at\` must be ${TIME_FORMS}.`);
-  const [bounds] = await tx.query<{ earliest: Instant; now: Instant }>(BOUNDS);
+  const [bounds] = await tx.query<{ earliest: Instant; instant: Instant }>(BOUNDS);
   if (!bounds) throw unavailable('The table privsync.history_start is empty. Restore it with the others.');
-  if (instant > bounds.now) {
-    throw new PrivsyncError('INVALID_REQUEST', `\`at\` is in the future. The database's time is ${bounds.now}.`);
+  if (instant > bounds.instant) {
+    throw new PrivsyncError('INVALID_REQUEST', `\`at\` is in the future. The database's time is ${bounds.instant}.`);
   }
   if (instant < bounds.earliest) {
     throw new PrivsyncError('HISTORY_UNAVAILABLE', `The history begins at ${bounds.earliest}. Ask for that or later.`);

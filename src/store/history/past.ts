@@ -6,15 +6,15 @@ import type { ServerAndAccount, Subject } from '../../privileges/access';
 import { type Catalog, type CatalogKind, type Entries, liveEntities } from '../../privileges/catalog';
 import { type Queryable, SLOW_MS } from '../database/database';
 
-// An entity's state at a time is one lookup, so it does not get slower with the length of the history.
-
 /** `content` is null for a tombstone. */
 type Row<K extends Kind> = { id: string; content: Content<K> | null };
 
 /**
- * The SQL for an entity's record at a time. A record that is dated in the future was written while the clock was ahead,
- * and the entity's next write will correct it. Until then it counts from when its source made it, or if that is in the
- * future too, from the record before it. The first test is made once for a statement, and is nearly always false.
+ * The SQL for an entity's record at a time. It is one lookup, however long the history is.
+ *
+ * The `case` is for a record whose `in_force_at` is in the future, because the database's clock was ahead at the write.
+ * Until the entity's next write corrects it, it counts from its source's timestamp or, if that is in the future too,
+ * from the record before it. PostgreSQL evaluates the `when` once for a statement, and it is nearly always false.
  */
 const recordAt = (kind: string, id: string, at: string): string => `
   select id, tenant_id, content from privsync.history
@@ -27,7 +27,7 @@ const recordAt = (kind: string, id: string, at: string): string => `
     else ${at} end
   order by in_force_at desc limit 1`;
 
-// An entity that was ever received keeps its row, so the rows of today name all those of the past.
+// An entity keeps its row even when it is archived, so today's table has the id of every entity of the past.
 const ALL_OF_KIND = `
   select state.id, state.content
   from privsync.entities as entity, lateral (${recordAt('$1', 'entity.id', '$2')}) as state

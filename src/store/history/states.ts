@@ -28,9 +28,9 @@ interface Row<K extends ListedKind> {
   hasNext: boolean;
 }
 
-// A tenant sees its own states, and those of a global role. A tombstone with no earlier state is hidden from tenants,
-// since the entity may have been any tenant's. The state that took an entity away from a tenant is a tombstone to it.
-// It is not told who wrote that state, nor the id of a writer who was not its own user then.
+// The tenant $4 sees its own states, and those of a global role. A tombstone with no earlier state is hidden from it,
+// since the entity may have been any tenant's. A state that moved the entity out of the tenant is shown as a tombstone
+// with no author. An author who is a user is shown only if they belonged to the tenant at the time.
 // A page ends early once it holds 2 MB as stored, since a role can list thousands of permissions in each of its states.
 const STATES = `
   select ${ON_STANDBY}, to_char(in_force_at at time zone 'UTC', ${INSTANT_FORMAT}) as "inForceAt", dated as timestamp,

@@ -23,8 +23,9 @@ interface Candidate {
   content: Content<'user'> | null;
 }
 
-// The first $8 users who have one of the references $1 and $2, with ids after $5 and up to $6, taking at most $7 for each
-// reference. They must be of the tenant $3 if there is one, and with $4 have it unrestricted. Each case has its own index.
+// The first $8 ids, after $5 and up to $6, of the users who name one of the references (kinds $1, ids $2). At most $7
+// are read for each reference. $3 limits them to a tenant, and $4 to those who name it without a restriction.
+// Each branch of the `case` is written to match an index of its own.
 const FIRST_IDS = `
   select distinct holder_id as id
   from unnest($1::text[], $2::text[]) as named (kind, id), lateral (
@@ -72,16 +73,17 @@ export async function readCandidates(
       const values = [...columns(named, 'kind', 'id'), tenantId, isUnrestricted, after, lastId, forEach, count];
       return (await tx.query<{ id: string }>(FIRST_IDS, values)).map(({ id }) => id);
     }
-    // A sample for each reference shows where the page must have ended, so that none is read far beyond it. The cost
-    // therefore follows the number of references and the size of the page, not the number of users.
+    // A few users of each reference are read first, which gives an id that the page cannot go beyond. The second read
+    // stops there, so its cost depends on the references and the page's size, and not on the number of users.
     const sample = await readUpTo(undefined, Math.ceil((2 * count) / named.length) + 1);
     return readUpTo(sample[count - 1], count);
   }
 
   await tx.query(READ_IN_ORDER);
-  // A holder in a scope is on both of these lists. One is short for a rare authority, and the other for a narrow scope.
+  // Every holder in the scope is on both lists, so the one that rules out more users is taken. The first is sparse for
+  // a rare authority, and the second for a narrow scope.
   const naming = await readIds(references, false);
   const inScope = scope && naming.length === count && (await readIds([...references, ...scopeReferences(scope)], true));
-  const isInScopeShorter = inScope && (inScope.length < count || String(inScope.at(-1)) > String(naming.at(-1)));
-  return tx.query(BY_ID, [isInScopeShorter ? inScope : naming]);
+  const isInScopeSparser = inScope && (inScope.length < count || String(inScope.at(-1)) > String(naming.at(-1)));
+  return tx.query(BY_ID, [isInScopeSparser ? inScope : naming]);
 }

@@ -10,7 +10,7 @@ import { ON_STANDBY } from '../database/connections';
 import { type Queryable, SLOW_MS } from '../database/database';
 import { catalogRowMissing } from '../database/errors';
 
-/** Names one state of the catalog, and no other, whatever is restored or lost in a crash. */
+/** Identifies one state of the catalog. No other state gets the same values, even after a restore or a crash. */
 export interface CatalogState {
   revisionId: string;
   /** The highest revision of any entity. It tells apart the steps of a restore that fills one table at a time. */
@@ -75,7 +75,7 @@ export function createCatalogCache(): CatalogCache {
     peek: (state) => (latest && isSame(latest.state, state) ? latest.catalog : undefined),
 
     async read(tx) {
-      // Another reader may move `latest` past this snapshot meanwhile, so the one from before it is kept at hand.
+      // While the query runs, another reader may replace `latest` with a catalog that is newer than this snapshot.
       const cached = latest;
       const [state] = await tx.query<CatalogState & { descendsFromCached: boolean | null }>(STATE_AND_DESCENT, [
         cached?.state.revisionId,

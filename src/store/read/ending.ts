@@ -26,7 +26,8 @@ interface EndingOptions extends PageRequest {
   tenantId?: string;
 }
 
-// The ends after $1 and up to $2, from the end $3 of the user $4 on. Each case has an index of its own.
+// The ends after $1 and up to $2, starting at the cursor (time $3, user $4). $5 limits them to a tenant.
+// Each branch of the `case` is written to match an index of its own.
 const ENDS = `
   select target_id as "validUntil", holder_id as "userId" from privsync.refs
   where target_kind = 'until' and holder_kind = 'user' and target_id > $1 and target_id <= $2
@@ -34,7 +35,7 @@ const ENDS = `
              else holder_tenant = $5 and (target_id, holder_id) >= ($3, $4) end
   order by target_id, holder_id limit $6`;
 
-/** The user's id comes last, since it may hold any character. JSON has no line break. */
+/** Line breaks separate the parts. Only the user's id can hold one, so it comes last. */
 const keyOf = ({ validUntil, userId, roleId = '', permissionId = '' }: Ending): string =>
   `${validUntil}\n${JSON.stringify([roleId, permissionId])}\n${userId}`;
 
@@ -50,10 +51,8 @@ function endsOf(user: User): Map<Instant, Ending[]> {
   const all = periodsOf(user).flatMap(({ validUntil, roleId, permissionId }): Ending | [] =>
     validUntil ? { userId, tenantId, validUntil, roleId, permissionId } : [],
   );
-  return groupBy(
-    sortedGroups(all, keyOf).map(([first]) => first),
-    ({ validUntil }) => validUntil,
-  );
+  const distinct = sortedGroups(all, keyOf).map(([first]) => first);
+  return groupBy(distinct, ({ validUntil }) => validUntil);
 }
 
 /** One page of the users and grants that end after now and no later than `before`, soonest first. */
@@ -68,7 +67,7 @@ export async function listEnding(db: Database, options: EndingOptions): Promise<
   return inTransaction(db, 'snapshot', async (tx) => {
     const now = await readClock(tx);
     await tx.query(READ_IN_ORDER);
-    // The first row may have nothing left after the cursor, and one more shows that there is a next page.
+    // Two extra rows are read: the first may have been listed already, and the last shows if there is a next page.
     const values = [now, before, lastEnd, lastUserId, tenantId, limit + 2];
     const rows = await tx.query<Pick<Ending, 'validUntil' | 'userId'>>(ENDS, values);
     const users = await readLiveUsers(tx, [...new Set(rows.map(({ userId }) => userId))]);

@@ -1,8 +1,8 @@
 import { soundRolesFrom } from '../../privileges/ancestry';
-import { type Context, isVisibleFromContext, tenantToList } from '../../privileges/context';
+import { type Context, tenantToList } from '../../privileges/context';
 import { memberReferences } from '../../privileges/holders';
 import { asMember, type Member } from '../../privileges/members';
-import { roleNotFound } from '../../roles/validate';
+import { findRole, roleNotFound } from '../../roles/validate';
 import type { PastOptions } from '../history/instant';
 import type { Directory } from './directory';
 import type { Page, PageRequest } from './page';
@@ -18,8 +18,7 @@ export async function listMembers(
 ): Promise<Page<Member>> {
   const tenantId = tenantToList(options.tenantId, context);
   return selectUsers(directory, options, maxCandidates, (catalog) => {
-    const role = catalog.role.get(roleId);
-    if (!role || !isVisibleFromContext(role, context)) return roleNotFound(roleId);
+    const role = findRole(catalog, roleId, context) ?? roleNotFound(roleId);
     const roles = new Set(soundRolesFrom(catalog.role, [role]));
     return {
       tenantId,

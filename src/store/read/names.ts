@@ -11,8 +11,8 @@ export interface NameMatch {
   name: string;
 }
 
-// The innermost query has only conditions that an index answers, and `offset 0` keeps it so. `coalesce` keeps the
-// planner from expecting to read many rows for the two, at which cost it would compile the statement for each call.
+// `offset 0` keeps the other conditions out of the innermost query, which an index answers. Without `coalesce`, the
+// planner expects to read many rows to find two, and at that estimate it JIT-compiles the statement for each call.
 const lookUp = (field: NameField, sql: { name: string; isIndexed: string; matches: string }): Statement => ({
   name: `privsync-users-by-${field}`,
   text: `

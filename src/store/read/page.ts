@@ -42,9 +42,6 @@ export function closePage<T>(items: T[], limit: number, keyOf: (item: T) => stri
 /** One page of a list that is at hand, and sorted by key. */
 export function pageOf<T>(sorted: T[], request: PageRequest, keyOf: (item: T) => string): Page<T> {
   const { after, limit } = openPage(request);
-  return closePage(
-    sorted.filter((item) => keyOf(item) > after),
-    limit,
-    keyOf,
-  );
+  const remaining = sorted.filter((item) => keyOf(item) > after);
+  return closePage(remaining, limit, keyOf);
 }

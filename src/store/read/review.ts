@@ -3,8 +3,8 @@ import type { User } from '../../model/entities';
 import type { Instant } from '../../model/timestamp';
 import type { Subject } from '../../privileges/access';
 import type { Catalog } from '../../privileges/catalog';
-import { accountIdsOf } from '../../privileges/in-accounts';
 import { holderReferences } from '../../privileges/holders';
+import { accountIdsOf } from '../../privileges/in-accounts';
 import type { Database, Queryable } from '../database/database';
 import { type PastOptions, readClock, readInstant } from '../history/instant';
 import { readArchivedSince, readCatalogAt } from '../history/past';
@@ -31,21 +31,19 @@ function referencesFor(catalog: Catalog, { tenantId, authority }: ReviewOptions)
   return tenantId === undefined ? 'every tenant' : [{ kind: 'tenant', id: tenantId }];
 }
 
-/** Whoever has the id of a user who was archived may be someone else, and is left out. */
+/** A user who was archived since is left out, because their id may now be someone else's. */
 async function readSameUsersToday(tx: Queryable, at: Instant, users: User[]): Promise<Map<string, User>> {
   const ids = users.map(({ id }) => id);
   const archived = await readArchivedSince(tx, at, ids);
-  return readLiveUsers(
-    tx,
-    ids.filter((id) => !archived.has(id)),
-  );
+  const neverArchived = ids.filter((id) => !archived.has(id));
+  return readLiveUsers(tx, neverArchived);
 }
 
-/** The users whom a review may list, by id, from one snapshot. There is always a first list, which may be empty. */
+/** The users whom a review may list, by id, from one snapshot. It yields at least once, even with no users. */
 export async function* readReviewed(db: Database, options: ReviewOptions): AsyncIterable<Reviewed[]> {
   const tx = await db.begin('export');
   try {
-    // The lock comes before the snapshot, in which a table that was truncated and reloaded meanwhile would be empty.
+    // The lock is taken before the snapshot, since a truncated and reloaded table looks empty to an older one.
     await tx.query('lock table privsync.entities in access share mode');
     const at = options.at === undefined ? undefined : await readInstant(tx, options.at);
     const instant = at ?? (await readClock(tx));

@@ -10,10 +10,10 @@ import { type CandidateSearch, readCandidates } from './candidates';
 import { type Directory, readAccountChains } from './directory';
 import { closePage, cursorAfter, MAX_PAGE_SIZE, openPage, type Page, type PageRequest } from './page';
 
-/** Which users a list has. Their references narrow them down, and the rules decide. */
+/** The search finds candidates by their references, and `confirm` decides which of them are listed. */
 interface Selection<T> extends Omit<CandidateSearch, 'at'> {
   confirm(subject: Subject): T | undefined;
-  /** What the subjects need: the account that is asked about, and those on which they have a role. */
+  /** These two say which accounts to read: the one that is asked about, and those on which the users have a role. */
   accountId?: string;
   needsOwnAccounts?: boolean;
 }

@@ -7,8 +7,8 @@ export interface UnresolvedReference extends EntityKey {
   waiting: number;
 }
 
-// The recursion steps through the index from one distinct target to the next, however many name each.
-// Those are counted only if $1 is true.
+// The recursion skips through the index from one distinct target to the next, so a target that many name costs no more.
+// The entities that wait for each are counted only if $1 is true.
 const UNRESOLVED = `
   with recursive targets (kind, id) as (
     (select target_kind, target_id from privsync.refs order by 1, 2 limit 1)
@@ -77,8 +77,8 @@ export async function readFeedLag(db: Queryable): Promise<FeedLag> {
   return (await db.query<FeedLag>(FEED_LAG))[0] as FeedLag;
 }
 
-// The inner condition is that of the index `events_with_loss`. An event's round is about when it was worked out, so a
-// loss that the feed tells late is counted too.
+// The inner condition matches the index `events_with_loss`. `round` is roughly when the event was worked out, and not
+// when the change was written, so a loss that the feed reports late is counted too.
 const RECENT_LOSSES = `
   select count(distinct user_id)::int
   from (select user_id, round, details from privsync.events

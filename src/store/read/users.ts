@@ -43,8 +43,8 @@ const WITH_PREFIX = `
   union all
   select id from privsync.entities where kind = 'user' and privsync.later_word_starts_with(content, $3)`;
 
-// Gathering all who have a common prefix, such as one letter, is slow. They are likely to fill a page from among the
-// next few thousand users. This gives nothing for a prefix that is not common.
+// It is slow to gather everyone who has a common prefix, such as one letter. So if over 5,000 match, this scans the
+// next 20,000 users instead, which is likely to fill a page. For a rarer prefix it gives no rows.
 const NEXT_WITH_COMMON_PREFIX = `
   select id from (select id, content from privsync.entities where kind = 'user' and id > $1 order by id limit 20000) as next
   where exists (${WITH_PREFIX} offset 5000)
