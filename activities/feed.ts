@@ -8,25 +8,20 @@ import type { Settings } from '../src/settings/settings';
 import type { Database } from '../src/store/database/database';
 import { pruneEvents, readPruningHorizon } from '../src/store/feed/events';
 import { pruneRecords } from '../src/store/history/prune';
-import type { Directory } from '../src/store/read/directory';
-import { createFollower, type Outlook } from './follower';
 import { withHeartbeat } from './heartbeat';
 import { postNextEvents } from './webhook';
 
 interface Deps {
   db: Database;
-  directory: Directory;
   log: Logger;
   settings: Pick<Settings, 'historyDays' | 'webhook'>;
 }
 
 /** `stopping` ends each activity early, with more to do, so that a worker need not be waited for. */
-export function createFeedActivities({ db, directory, log, settings }: Deps, stopping: AbortSignal): FeedActivities {
-  const takeTurn = createFollower({ db, directory, log });
-
+export function createFeedActivities({ db, log, settings }: Deps, stopping: AbortSignal): FeedActivities {
   /** Repeats a step that keeps its own progress in the store. Gives whether there may be more to do. */
   function repeat(
-    step: (signal: AbortSignal) => Promise<Outlook | 'yield'>,
+    step: (signal: AbortSignal) => Promise<'more' | 'idle' | 'yield'>,
     lingerMs = FEED_LIMITS.lingerMs,
   ): Promise<boolean> {
     const ended = new AbortController();
@@ -37,16 +32,17 @@ export function createFeedActivities({ db, directory, log, settings }: Deps, sto
       for (let workedAt = performance.now(); !ended.signal.aborted && performance.now() < endsAt; ) {
         const outlook = await step(ended.signal);
         if (outlook === 'yield') break;
-        if (outlook !== 'idle') workedAt = performance.now();
+        if (outlook === 'more') workedAt = performance.now();
         else if (performance.now() - workedAt >= lingerMs) return false;
-        if (outlook !== 'more') await delay(FEED_LIMITS.workerPollMs);
+        else await delay(FEED_LIMITS.pollMs);
       }
       return true;
     }).finally(() => stopping.removeEventListener('abort', end));
   }
 
   return {
-    recordEvents: () => repeat(takeTurn),
+    // Workers follow the feed themselves. This ends the workflow in which release 0.2.0 did it.
+    recordEvents: async () => false,
 
     async postEvents() {
       const { webhook } = settings;

@@ -2,7 +2,7 @@ import assert from 'node:assert';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import { hasFeedWork } from '../src/store/feed/rounds';
+import { findDueWork } from '../src/store/sync/due-work';
 import { tempFolder } from '../test/support/cleanup';
 import { eventually } from '../test/support/eventually';
 import { permission, range, role, toLines, user } from '../test/support/messages';
@@ -21,7 +21,7 @@ export const readPage = async ({ api }: Stack, cursor: string, wait = 0, filters
 
 /** The end of the feed, once all that is in force is in it. */
 export async function settledCursor(stack: Stack) {
-  await eventually(async () => assert(!(await hasFeedWork(stack.store.db))), 600_000);
+  await eventually(async () => assert(!(await findDueWork(stack.store.db)).feed), 600_000);
   return (await readPage(stack, 'now')).nextCursor;
 }
 

@@ -19,7 +19,7 @@ async function repeatUntilDone(activity: () => Promise<boolean>): Promise<void> 
   while (await activity()) if (isHistoryLong()) await continueAsNew();
 }
 
-/** Works out the events of the writes that have been committed, and of the dates that have come. */
+/** Nothing starts this. It is kept for a run that release 0.2.0 left open. */
 export function followChanges(): Promise<void> {
   return repeatUntilDone(recordEvents);
 }

@@ -16,9 +16,8 @@ export const IMPORT_WORKFLOW = 'importMessages';
 export const RECONCILE_WORKFLOW = 'reconcileDump';
 export const RECONCILE_TENANT_WORKFLOW = 'reconcileTenant';
 
-/** The feed has a queue of its own, so that a backlog of entities' workflows cannot hold it up. */
+/** The webhook and the pruning have a queue of their own, so that a backlog of entities' workflows cannot hold them up. */
 export const FEED_TASK_QUEUE = 'privsync-feed';
-export const FEED_WORKFLOW = { type: 'followChanges', id: 'feed' };
 export const WEBHOOK_WORKFLOW = { type: 'deliverWebhook', id: 'webhook' };
 export const PRUNE_WORKFLOW = 'pruneHistory';
 export const PRUNE_SCHEDULE = 'privsync-prune';

@@ -38,13 +38,11 @@ export const FEED_LIMITS = {
   /** A receiver cannot ask for a longer pause, since revocations wait meanwhile. */
   retryAfterMs: 300_000,
 
-  /** How often a worker looks for work. Writes gather meanwhile, and share a round. */
-  workerPollMs: 200,
-  /** How often a process looks for new events, for all its readers who wait. */
-  readerPollMs: 100,
+  /** How often a process looks for new events, for the webhook or for all its readers who wait. */
+  pollMs: 100,
   /** The longest that a reader may wait, which is less than most proxies allow. */
   waitSeconds: 30,
-  /** An activity stays this long after its last work, so that a stream of changes does not cost a workflow for each. */
+  /** The webhook's activity stays this long after a post, so that a stream of events does not cost a workflow for each. */
   lingerMs: 2000,
   /** An activity hands back to its workflow after this long, however much is left. */
   activityMs: 60_000,

@@ -92,7 +92,7 @@ const polls = new WeakMap<Database, Promise<string>>();
 function pollEnd(db: Database): Promise<string> {
   const poll =
     polls.get(db) ??
-    delay(FEED_LIMITS.readerPollMs)
+    delay(FEED_LIMITS.pollMs)
       .then(async () => (await readBounds(db)).end.id)
       .finally(() => polls.delete(db));
   polls.set(db, poll);

@@ -1,18 +1,18 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { concurrently } from '../async/concurrently';
-import { repeatUntil } from '../async/retry';
 import { formatKey } from '../model/entities';
-import { OUTCOME_KEPT_MS, OWED_SHARE, POLL_MS, SIGNALS_AT_ONCE } from '../model/thresholds';
+import { OWED_SHARE, SIGNALS_AT_ONCE } from '../model/thresholds';
 import { measureLoad } from '../store/sync/inbox';
 import { claimOwed, deleteTakenOutcomes, isBurstArriving, takeOutcome } from '../store/sync/outcomes';
 import { claimWaiters, forgetWaiter } from '../store/sync/waiters';
 import { deliverToWorkflow, listWritingWorkflows, wakeWorkflow } from '../temporal/deliver';
 import type { Resources } from './resources';
 
+// These tell Temporal what has been committed. No write waits for them.
+
 type Deps = Pick<Resources, 'db' | 'temporal' | 'log' | 'metrics' | 'settings'>;
 
 /** Signals the next workflows whose references have come. Nothing else wakes a waiter. */
-async function wakeWaiters({ db, temporal }: Deps): Promise<boolean> {
+export async function wakeWaiters({ db, temporal }: Deps): Promise<boolean> {
   const waiters = await claimWaiters(db, SIGNALS_AT_ONCE);
   await concurrently(waiters, SIGNALS_AT_ONCE, async (waiter) => {
     await wakeWorkflow(temporal, waiter.workflowId);
@@ -22,7 +22,7 @@ async function wakeWaiters({ db, temporal }: Deps): Promise<boolean> {
 }
 
 /** Signals the next owed workflows, as far as there is room that nothing more urgent needs. */
-async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promise<boolean> {
+export async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promise<boolean> {
   const { due, inFlight } = await measureLoad(db);
   const room = Math.floor(settings.workflowsAtOnce * OWED_SHARE) - inFlight;
   if (due > 0 || room <= 0 || (await isBurstArriving(db))) return false;
@@ -42,15 +42,4 @@ async function startOwed({ db, temporal, log, metrics, settings }: Deps): Promis
 export async function forgetOutcomes({ db, temporal }: Pick<Deps, 'db' | 'temporal'>): Promise<boolean> {
   const writing = await listWritingWorkflows(temporal);
   return writing !== undefined && deleteTakenOutcomes(db, writing);
-}
-
-/** Tells Temporal what has been committed, until `stopping` is aborted. No write waits for this. */
-export async function dispatch(deps: Deps, stopping: AbortSignal): Promise<void> {
-  const repeat = (pauseMs: number, failure: string, step: () => Promise<boolean>): Promise<void> =>
-    repeatUntil(stopping, step, { pauseMs, onFailure: (error) => deps.log.warn({ error }, failure) });
-  const signalNext = async (): Promise<boolean> => [await wakeWaiters(deps), await startOwed(deps)].includes(true);
-  void repeat(POLL_MS, 'cannot signal workflows', signalNext);
-  // After an outage, workflows that were cut off get the time to repeat their writes.
-  await delay(OUTCOME_KEPT_MS, undefined, { ref: false });
-  await repeat(OUTCOME_KEPT_MS, 'cannot delete old outcomes', () => forgetOutcomes(deps));
 }

@@ -8,9 +8,7 @@ import {
 import { FEED_TASK_QUEUE, RETRY_TASK_QUEUE, TASK_QUEUE } from '../contract/workflows';
 import type { Logger } from '../observability/log';
 import { SANDBOX_LIMIT } from '../temporal/sandbox';
-import { dispatch } from './dispatch';
-import { drain } from './drain';
-import { startFeedWorkflows } from './feed-starter';
+import { runJobs } from './jobs';
 import type { Resources } from './resources';
 import type { Service } from './service';
 import { createWorkerEncryption } from './worker-encryption';
@@ -77,17 +75,14 @@ function optionsOfWorkers(
   ];
 }
 
-/** Runs the workflows and their activities, and writes the inbox. No failure of Temporal's stops the latter. */
+/** Runs the workflows and their activities, and the jobs. No failure of Temporal's stops a write or the feed. */
 export function startWorker(resources: Resources): Service {
   const { settings, log } = resources;
   const stopping = new AbortController();
   installRuntime(log);
   const encryption = createWorkerEncryption(settings.temporal.payloadKeys, log);
 
-  const draining = drain(resources, stopping.signal);
-  // Stopping waits for neither of these, since Temporal may be slow, and a call that is lost is made again.
-  void dispatch(resources, stopping.signal);
-  void startFeedWorkflows(resources, stopping.signal);
+  void runJobs(resources, stopping.signal);
   const optionsUntil = (ended: AbortSignal): WorkerOptions[] =>
     optionsOfWorkers(resources, encryption.workerOptions, ended);
   const polling = pollTemporal(resources, optionsUntil, stopping.signal);
@@ -98,7 +93,7 @@ export function startWorker(resources: Resources): Service {
     },
     async stop() {
       stopping.abort();
-      await Promise.all([draining, polling.stopped]);
+      await polling.stopped;
     },
   };
 }

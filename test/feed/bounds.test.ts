@@ -1,3 +1,4 @@
+import { findDueWork } from '../../src/store/sync/due-work';
 import { account, DELETE, permission, range, role, user } from '../support/messages';
 import { brief, createFollowedStore, type FollowedStore, follow, newFollower } from './support';
 
@@ -58,7 +59,7 @@ describe('the work for one user has a budget', () => {
   test('users have roles on thousands of accounts, of which one is renamed and another deactivated', async () => {
     await store.startWith(...accounts(2000), ...crowd(3, onAccounts(2000)));
     await store.write([account('c7', { name: 'new' }, 2)]);
-    expect(await newFollower(store)()).toBe('idle');
+    expect(await findDueWork(store.db)).toMatchObject({ feed: false });
     await store.write([account('c8', { active: false }, 2)]);
     expect(await store.newEvents()).toEqual(range(3).map((n) => `x${n} active -A by account:c8`));
   });

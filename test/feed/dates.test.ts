@@ -1,3 +1,4 @@
+import { findDueWork } from '../../src/store/sync/due-work';
 import { account, DELETE, range, role, user } from '../support/messages';
 import { brief, createFollowedStore, type FollowedStore, follow, newFollower } from './support';
 
@@ -34,7 +35,7 @@ test.each([
   ['one grant takes over from another', { roles: [{ id: 'a', validUntil: SOON }, { id: 'a', validFrom: SOON }] }, []],
 ])('%s', async (_name, fields, expected) => {
   await store.startWith(account('hq'), user('u', fields));
-  expect(await newFollower(store)()).toBe('idle');
+  expect(await findDueWork(store.db)).toMatchObject({ feed: false });
   const time = await reach(SOON);
   await follow(store);
   const events = await store.readNew();

@@ -155,7 +155,7 @@ describe('many users', () => {
     await store.write([user('lone', hasA)]);
     const importing = { ...small, bulkPauseMs: 3_600_000, bulkWaitMs: 3_600_000 };
     const takeTurn = newFollower(store, importing);
-    expect([await takeTurn(), await takeTurn()]).toEqual(['more', 'waiting']);
+    expect([await takeTurn(), await takeTurn()]).toEqual([true, false]);
     expect((await store.readNew()).map(brief)).toEqual(['lone active +A by user:lone']);
     expect(await store.newEvents({ ...importing, bulkWaitMs: 0 })).toHaveLength(30);
   });

@@ -166,17 +166,9 @@ test('Retry-After sets the time of the next attempt, also when the receiver had 
   await eventually(async () => expect((await status()).webhook.undeliveredEvents).toBe(0));
 });
 
-test.each(['cancel', 'terminate'])('the follower outlives a %s', async (end) => {
-  const cursor = await now();
-  const unlock = await stack.store.hold('select from privsync.feed for update');
-  await stack.store.write([user(end)]);
-  await eventually(async () => expect((await stack.workflow('feed').describe()).status.name).toBe('RUNNING'));
-  const { runId } = await stack.workflow('feed').describe();
-  await stack.workflow('feed')[end]();
-  await eventually(async () => expect((await stack.workflow('feed').describe()).runId).not.toBe(runId));
-  await unlock();
-  await eventually(async () => expect((await status()).feed.pendingChanges).toBe(0));
-  expect((await changes({ cursor })).body.items).toMatchObject([{ userId: end }]);
+test('the workflow in which release 0.2.0 followed the feed ends', async () => {
+  await stack.temporal.workflow.execute('followChanges', { workflowId: 'feed', taskQueue: 'privsync-feed' });
+  expect((await stack.workflow('feed').describe()).status.name).toBe('COMPLETED');
 });
 
 test('the schedule prunes the history and the feed by PRIVSYNC_HISTORY_DAYS', async () => {
@@ -196,9 +188,7 @@ test('the schedule prunes the history and the feed by PRIVSYNC_HISTORY_DAYS', as
 });
 
 test('when idle no workflow runs, and a server that stops answers those who wait', async () => {
-  for (const id of ['feed', 'webhook']) {
-    await eventually(async () => expect((await stack.workflow(id).describe()).status.name).toBe('COMPLETED'));
-  }
+  await eventually(async () => expect((await stack.workflow('webhook').describe()).status.name).toBe('COMPLETED'));
   const { answer } = await startWaiting();
   await stack.server.kill();
   expect(await answer).toMatchObject({ status: 200, body: { items: [] } });

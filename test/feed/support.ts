@@ -4,10 +4,11 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
-import { createFollower } from '../../activities/follower';
 import { FEED_LIMITS } from '../../src/feed/limits';
 import { readFeed } from '../../src/reader/feed';
+import { createFollower } from '../../src/services/follower';
 import { createDirectory } from '../../src/store/read/directory';
+import { findDueWork } from '../../src/store/sync/due-work';
 import { modeFor, writeChanges } from '../../src/store/write/write-changes';
 import { toChange } from '../support/changes';
 import { onCleanUp } from '../support/cleanup';
@@ -32,10 +33,10 @@ export const newFollower = ({ db, warnings }: Pick<Store, 'db' | 'warnings'>, li
     { ...FEED_LIMITS, bulkPauseMs: 0, ...limits },
   );
 
-/** Does what the workflow would, until nothing is left. */
+/** Does what a worker would, until nothing is left. */
 export async function follow(store: Pick<Store, 'db' | 'warnings'>, limits?: object) {
   const takeTurn = newFollower(store, limits);
-  while ((await takeTurn()) !== 'idle');
+  while ((await findDueWork(store.db)).feed) await takeTurn();
 }
 
 /** An event in one line: `u@acme active -LOST +GAINED by role:r`. Each `?` is one that is counted but not named. */

@@ -5,7 +5,7 @@ import { permission, user } from '../support/messages';
 import { startProcess } from '../support/processes';
 import { startServers } from '../support/servers';
 
-test('a grant ends while Temporal and the worker are stopped, and its event comes once they are back', async () => {
+test('a grant ends while Temporal and the worker are stopped, and its event comes once a worker is back', async () => {
   const { temporal, postgresUrl, temporalAddress } = await startServers();
   const store = await createStore(postgresUrl);
   const env = { DATABASE_URL: store.url, TEMPORAL_ADDRESS: temporalAddress };
@@ -18,9 +18,7 @@ test('a grant ends while Temporal and the worker are stopped, and its event come
   await Promise.all([worker.kill('SIGKILL'), temporal.kill()]);
   await eventually(async () => expect(await store.reader.check('temp', 'EDIT')).toBe(false));
 
-  // This Temporal kept everything in memory, so it comes back wiped.
-  await temporal.restart();
-  await startProcess('worker', env);
+  await startProcess('worker', env, { ready: false });
   await eventually(async () => expect(await events()).toHaveLength(2));
   const [, loss] = await events();
   expect([brief(loss), loss.time]).toEqual(['temp active -EDIT by user:temp', validUntil]);

@@ -32,7 +32,7 @@ const INDEX = `
 export async function indexDump(db: Queryable, jobId: string, number: number, changes: Change[]): Promise<void> {
   const contents = changes.map(({ content }) => content && JSON.stringify(content));
   const values = [jobId, number, ...columns(changes, 'kind', 'id', 'version'), contents];
-  await db.query({ text: INDEX, timeoutMs: SLOW_MS }, values);
+  await db.write({ text: INDEX, timeoutMs: SLOW_MS }, values);
 }
 
 // A full join is always a merge or a hash, so its time is linear whatever the planner believes about a new dump.

@@ -28,7 +28,7 @@ export async function stagePiece(db: Queryable, jobId: string, number: number, p
     set changes = excluded.changes, rejected = excluded.rejected, ignored_ids = excluded.ignored_ids,
         fields = excluded.fields, has_more = excluded.has_more`;
   const values = [jobId, number, JSON.stringify(changes), rejected, ignoredIds, fields, hasMore];
-  await db.query({ text, timeoutMs: SLOW_MS }, values);
+  await db.write({ text, timeoutMs: SLOW_MS }, values);
 }
 
 export async function readStagedPiece(db: Queryable, jobId: string, number: number): Promise<Change[]> {

@@ -4,8 +4,13 @@ import { createLanes, type Lanes } from './lanes';
 
 export type { Statement };
 
+type Query = <Row>(statement: Statement | string, values?: unknown[]) => Promise<Row[]>;
+
+/** The database, or a transaction. */
 export interface Queryable {
-  query<Row>(statement: Statement | string, values?: unknown[]): Promise<Row[]>;
+  query: Query;
+  /** Outside a transaction it gets one of its own, so that the server's defaults decide neither isolation nor durability. */
+  write: Query;
 }
 
 export interface Transaction extends Queryable {
@@ -56,9 +61,6 @@ const MODES = {
   export: { begin: BEGIN_READ, lane: 'export' },
 } satisfies Record<string, { begin: string; lane: keyof Lanes | null }>;
 
-/** A false match costs only two round trips. */
-const MAY_WRITE = /\b(insert|update|delete|merge)\b/i;
-
 const toStatement = (given: Statement | string): Statement => (typeof given === 'string' ? { text: given } : given);
 
 async function rollBack(connection: Connection): Promise<void> {
@@ -69,10 +71,11 @@ async function rollBack(connection: Connection): Promise<void> {
 function toTransaction(connection: Connection): Transaction {
   let isOpen = true;
   // Nothing is prepared here, since a transaction could not go on after a pooler had misplaced the statement.
-  const query: Queryable['query'] = <Row>(statement: Statement | string, values?: unknown[]) =>
+  const query: Query = <Row>(statement: Statement | string, values?: unknown[]) =>
     connection.query<Row>({ ...toStatement(statement), name: undefined }, values).catch(translateError);
   return {
     query,
+    write: query,
     async commit() {
       await query('commit');
       isOpen = false;
@@ -145,11 +148,9 @@ export function openDatabase(url: string, poolSize = 10): Database {
   const db: Database = {
     begin,
     close: connections.close,
-    // A write gets a transaction of its own, so that the server's defaults decide neither isolation nor durability.
     query: <Row>(statement: Statement | string, values?: unknown[]) =>
-      MAY_WRITE.test(toStatement(statement).text)
-        ? inTransaction(db, 'write', (tx) => tx.query<Row>(statement, values))
-        : read<Row>(toStatement(statement), values).catch(translateError),
+      read<Row>(toStatement(statement), values).catch(translateError),
+    write: (statement, values) => inTransaction(db, 'write', (tx) => tx.query(statement, values)),
   };
   return db;
 }
@@ -167,9 +168,6 @@ export async function inTransaction<T>(db: Database, mode: Mode, work: (tx: Quer
 
 /** The same database for imports and reconciles, all of whose statements leave room for revocations and reads. */
 export function forBulkWork(db: Database): Database {
-  return {
-    ...db,
-    begin: (mode) => db.begin(mode === 'write' ? 'bulk' : mode),
-    query: (statement, values) => inTransaction(db, 'bulk', (tx) => tx.query(statement, values)),
-  };
+  const query: Query = (statement, values) => inTransaction(db, 'bulk', (tx) => tx.query(statement, values));
+  return { ...db, begin: (mode) => db.begin(mode === 'write' ? 'bulk' : mode), query, write: query };
 }

@@ -9,13 +9,6 @@ export const asInstant = (column: string): string => `to_char(${column} at time 
 export const feedRowMissing = (): Error =>
   unavailable('The table privsync.feed is empty. If a restore is under way, let it finish; if not, restore it too.');
 
-export async function hasFeedWork(db: Queryable): Promise<boolean> {
-  const text = `
-    select where exists (select from privsync.feed_queue) or exists (select from privsync.feed_tasks)
-              or (select min(due_at) from privsync.feed_due) <= now()`;
-  return (await db.query(text)).length > 0;
-}
-
 interface FeedRow {
   round: Instant;
   toldThrough: Instant;
@@ -30,13 +23,16 @@ const LOCK = `
   select ${asInstant('round')} as round, ${asInstant('told_through')} as "toldThrough",
          exists (select from privsync.feed_queue where round is null)
          or exists (select from privsync.feed_due where due_at > feed.round and due_at <= now()) as "hasNews"
-  from privsync.feed for update`;
+  from privsync.feed for update skip locked`;
 
-/** Every turn begins with this, so turns come one at a time, and events are committed in the order of their positions. */
-export async function lockFeed(tx: Queryable): Promise<FeedRow> {
+/**
+ * Every turn begins with this, so turns come one at a time, and events are committed in the order of their positions.
+ * It gives undefined while another worker has the turn.
+ */
+export async function lockFeed(tx: Queryable): Promise<FeedRow | undefined> {
   await tx.query(PLAN_BY_INDEX);
-  const [row] = await tx.query<FeedRow>({ text: LOCK, timeoutMs: SLOW_MS });
-  if (!row) throw feedRowMissing();
+  const [row] = await tx.query<FeedRow>(LOCK);
+  if (!row && (await tx.query('select from privsync.feed')).length === 0) throw feedRowMissing();
   return row;
 }
 

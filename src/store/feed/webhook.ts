@@ -15,7 +15,7 @@ const STATE = `
 /** Notes in the store that this worker has a webhook, and gives whether that has events to deliver. */
 export async function keepWebhookInUse(db: Queryable): Promise<boolean> {
   const [state] = await db.query<{ isBehind: boolean }>(STATE);
-  if (!state) await db.query(REGISTER);
+  if (!state) await db.write(REGISTER);
   return state?.isBehind ?? false;
 }
 
@@ -48,10 +48,10 @@ const SAVE = `
 export async function saveWebhook(db: Queryable, from: WebhookRow, change: Partial<WebhookRow>): Promise<boolean> {
   const { deliveredThrough, postingThrough, maxEvents, splits } = { ...from, ...change };
   const expected = [from.deliveredThrough, from.postingThrough, from.splits];
-  return (await db.query(SAVE, [...expected, deliveredThrough, postingThrough, maxEvents, splits])).length > 0;
+  return (await db.write(SAVE, [...expected, deliveredThrough, postingThrough, maxEvents, splits])).length > 0;
 }
 
 export async function noteWebhookFailure(db: Queryable, from: WebhookRow, failure: string): Promise<void> {
   const text = 'update privsync.webhook set last_failure = $2 where delivered_through = $1';
-  await db.query(text, [from.deliveredThrough, failure]);
+  await db.write(text, [from.deliveredThrough, failure]);
 }

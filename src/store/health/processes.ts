@@ -27,7 +27,7 @@ export async function storeReport(
   msSince: { start: number; lastMessage?: number },
   hasNewMessage = false,
 ): Promise<void> {
-  await db.query(STORE, [id, kind, name, version, state, cause, msSince.start, msSince.lastMessage, hasNewMessage]);
+  await db.write(STORE, [id, kind, name, version, state, cause, msSince.start, msSince.lastMessage, hasNewMessage]);
 }
 
 const inUtc = (column: string): string => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`;
@@ -49,5 +49,5 @@ const FORGET = `
 
 /** Forgets the processes that have gone, and the topics that nobody measures. Any that comes back is listed again. */
 export async function forgetSilent(db: Queryable): Promise<void> {
-  await db.query(FORGET);
+  await db.write(FORGET);
 }

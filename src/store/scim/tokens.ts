@@ -65,7 +65,7 @@ export async function createToken(
   const text = `
     insert into privsync.scim_tokens (id, tenant_id, leavers_lose_groups, digest) values ($1, $2, $3, $4)
     returning ${COLUMNS}`;
-  const [created] = await db.query<ScimToken>(text, [randomUUID(), tenantId, leaversLoseGroups, digestOf(token)]);
+  const [created] = await db.write<ScimToken>(text, [randomUUID(), tenantId, leaversLoseGroups, digestOf(token)]);
   return { ...(created as ScimToken), token };
 }
 
@@ -85,7 +85,7 @@ export async function listTokens(
 /** Gives whether there was such a token. A null `tenantId` means that of any tenant. */
 export async function revokeToken(db: Queryable, tenantId: string | null, id: string): Promise<boolean> {
   const text = 'delete from privsync.scim_tokens where id = $1 and ($2::text is null or tenant_id = $2) returning id';
-  return isStorable(id) && (await db.query(text, [id, tenantId])).length > 0;
+  return isStorable(id) && (await db.write(text, [id, tenantId])).length > 0;
 }
 
 // A use is recorded at most once a second, so that a burst of requests does not take turns for the token's row.
@@ -102,12 +102,12 @@ export async function recordUse(db: Queryable, id: string): Promise<void> {
   const text = `
     update privsync.scim_tokens set last_used_at = now()
     where id = (select id from privsync.scim_tokens where id = $1 for update skip locked)`;
-  await db.query(text, [id]);
+  await db.write(text, [id]);
 }
 
 export async function recordRefusal(db: Queryable, id: string, refusal: Omit<Refusal, 'at'>): Promise<void> {
   const text = `
     update privsync.scim_tokens set last_refusal = ($2::jsonb || jsonb_build_object('at', ${asText('now()')}))::json
     where id = $1`;
-  await db.query(text, [id, JSON.stringify(refusal)]);
+  await db.write(text, [id, JSON.stringify(refusal)]);
 }

@@ -16,7 +16,7 @@ import { inScimWrite, lock, nextChange, type ScimWrite, type Sender, save } from
  */
 
 /** How long a request has to begin its second step, before a worker steps in. */
-const GRACE_SECONDS = 15;
+export const GRACE_SECONDS = 15;
 
 interface Unfinished extends Sender {
   id: string;
@@ -59,7 +59,7 @@ async function finishDeletion(db: Database, group: Unfinished): Promise<Written[
     const change = { added: new Set<string>(), removed, removesOthers: false };
     written.push(...(await inScimWrite(db, 'write', group, (write) => changeMembers(write, id, change))).written);
   }
-  await db.query('delete from privsync.unfinished_groups where id = $1 and created_version is null', [id]);
+  await db.write('delete from privsync.unfinished_groups where id = $1 and created_version is null', [id]);
   return written;
 }
 
@@ -95,6 +95,6 @@ const CLAIM = `
 
 /** The same for the next group that its request left unfinished. It gives undefined if there is none. */
 export async function settleAbandonedGroup(db: Database): Promise<{ id: string; written: Written[] } | undefined> {
-  const [group] = await db.query<Omit<Unfinished, 'authorship'>>(CLAIM);
+  const [group] = await db.write<Omit<Unfinished, 'authorship'>>(CLAIM);
   return group && { id: group.id, written: await settle(db, { ...group, authorship: { via: 'scim' } }) };
 }

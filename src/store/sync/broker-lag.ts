@@ -11,7 +11,7 @@ export async function storeBrokerLag(db: Queryable, broker: string, topic: strin
   const text = `
     insert into privsync.broker_lag (broker, topic, messages, measured_at) values ($1, $2, $3, now())
     on conflict (broker, topic) do update set messages = excluded.messages, measured_at = excluded.measured_at`;
-  await db.query(text, [broker, topic, messages]);
+  await db.write(text, [broker, topic, messages]);
 }
 
 /** A topic that nobody has read for a week is taken to be retired. */

@@ -44,7 +44,7 @@ export async function addToInbox(db: Queryable, admitted: Admitted, headStartMs 
       receivedAt: new Date(first.receivedAt),
     };
   });
-  await db.query({ text: ADD_ROWS, timeoutMs: isStarted ? undefined : SLOW_MS }, [
+  await db.write({ text: ADD_ROWS, timeoutMs: isStarted ? undefined : SLOW_MS }, [
     ...columns(rows, 'text', 'workflowId', 'version', 'size', 'isCatalog', 'receivedAt'),
     admitted.stage !== undefined,
     headStartMs,
@@ -53,7 +53,7 @@ export async function addToInbox(db: Queryable, admitted: Admitted, headStartMs 
 
 /** Throws where the inbox can be read but not added to, as in a database that is read-only. */
 export async function assertInboxWritable(db: Queryable): Promise<void> {
-  await db.query('insert into privsync.inbox (size) select 0 where false');
+  await db.write('insert into privsync.inbox (size) select 0 where false');
 }
 
 export interface Load {
@@ -75,11 +75,6 @@ const LOAD = `
 
 export async function measureLoad(db: Queryable): Promise<Load> {
   return (await db.query<Load>(LOAD))[0] as Load;
-}
-
-export async function hasDueRows(db: Queryable, isCatalog: boolean): Promise<boolean> {
-  const text = 'select from privsync.inbox where due_at <= now() and is_catalog = $1 limit 1';
-  return (await db.query(text, [isCatalog])).length > 0;
 }
 
 const TAKE_DUE = `

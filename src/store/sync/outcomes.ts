@@ -62,7 +62,7 @@ export async function takeOutcome(
   db: Queryable,
   { kind, id, version, receivedAt }: DeliveryKey,
 ): Promise<KnownOutcome | undefined> {
-  return (await db.query<KnownOutcome>(TAKE, [kind, id, version, receivedAt]))[0];
+  return (await db.write<KnownOutcome>(TAKE, [kind, id, version, receivedAt]))[0];
 }
 
 const CLAIM_OWED = `
@@ -79,7 +79,7 @@ const CLAIM_OWED = `
  * whose signal may be lost, the latest come first: if Temporal is only slow they stay in flight, and hold the others back.
  */
 export function claimOwed(db: Queryable, limit: number): Promise<(DeliveryKey & Pick<KnownOutcome, 'tenantId'>)[]> {
-  return db.query(CLAIM_OWED, [limit]);
+  return db.write(CLAIM_OWED, [limit]);
 }
 
 /**
@@ -103,5 +103,5 @@ const DELETE_TAKEN = `
 
 /** Deletes some outcomes that were taken a while ago, except those of these workflows. It says if it found any. */
 export async function deleteTakenOutcomes(db: Queryable, exceptWorkflowIds: string[]): Promise<boolean> {
-  return (await db.query(DELETE_TAKEN, [exceptWorkflowIds])).length > 0;
+  return (await db.write(DELETE_TAKEN, [exceptWorkflowIds])).length > 0;
 }

@@ -8,7 +8,7 @@ type Address = Omit<Change, 'content'>;
 
 export async function storeParcel(db: Queryable, { kind, id, version, content }: Change): Promise<void> {
   const text = 'insert into privsync.parcels values ($1, $2, $3, $4) on conflict do nothing';
-  await db.query({ text, timeoutMs: SLOW_MS }, [kind, id, version, JSON.stringify(content)]);
+  await db.write({ text, timeoutMs: SLOW_MS }, [kind, id, version, JSON.stringify(content)]);
 }
 
 /**

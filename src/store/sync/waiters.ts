@@ -39,7 +39,7 @@ export async function watchMissing(db: Queryable, change: Change): Promise<Entit
     set version = excluded.version, awaited = excluded.awaited, registration = excluded.registration, wake_at = null
     where waiter.version <= excluded.version`;
   const awaited = [change, ...missing].map(formatKey);
-  await db.query({ text, timeoutMs: SLOW_MS }, [formatKey(change), change.version, awaited]);
+  await db.write({ text, timeoutMs: SLOW_MS }, [formatKey(change), change.version, awaited]);
   return findMissing(db, change);
 }
 
@@ -56,7 +56,7 @@ const DELETE_FINISHED_ROWS = `
 export async function deleteFinishedRows(db: Queryable, change: Change, isWaiting: boolean): Promise<void> {
   const values = [change.kind, change.id, change.version, formatKey(change), isWaiting];
   // Most workflows have neither, and are spared a transaction.
-  if ((await db.query(FINISHED_ROWS, values)).length > 0) await db.query(DELETE_FINISHED_ROWS, values);
+  if ((await db.query(FINISHED_ROWS, values)).length > 0) await db.write(DELETE_FINISHED_ROWS, values);
 }
 
 /** Runs in the transaction that wrote these entities. It costs the same however many workflows wait for them. */
@@ -64,10 +64,6 @@ export async function recordWakeUp(tx: Queryable, entities: readonly EntityKey[]
   if (entities.length === 0) return;
   await tx.query('insert into privsync.wake_ups (keys) values ($1)', [entities.map(formatKey)]);
 }
-
-const HAS_WORK = `
-  select exists (select from privsync.wake_ups) as "hasWakeUps",
-         exists (select from privsync.waiters where wake_at <= now()) as "hasDueWaiters"`;
 
 const MARK_WAITERS = `
   with taken as (delete from privsync.wake_ups returning keys)
@@ -82,13 +78,12 @@ const CLAIM_WAITERS = `
 
 /** The next waiters to signal. Each is given out again after a while, unless it is forgotten. */
 export async function claimWaiters(db: Queryable, limit: number): Promise<Waiter[]> {
-  const [work] = await db.query<{ hasWakeUps: boolean; hasDueWaiters: boolean }>(HAS_WORK);
-  if (work?.hasWakeUps) await db.query({ text: MARK_WAITERS, timeoutMs: SLOW_MS });
-  return work?.hasWakeUps || work?.hasDueWaiters ? db.query(CLAIM_WAITERS, [limit]) : [];
+  await db.write({ text: MARK_WAITERS, timeoutMs: SLOW_MS });
+  return db.write(CLAIM_WAITERS, [limit]);
 }
 
 /** For a waiter that has been signalled. If it has looked again since, its new registration stays. */
 export async function forgetWaiter(db: Queryable, { workflowId, registration }: Waiter): Promise<void> {
   const text = 'delete from privsync.waiters where workflow_id = $1 and registration = $2';
-  await db.query(text, [workflowId, registration]);
+  await db.write(text, [workflowId, registration]);
 }

@@ -4,7 +4,7 @@ import type { Database } from '../database/database';
 import { rejectChange, withDeadLetters } from '../write/apply-changes';
 import { type CommittedWrite, commit, tenantOf } from '../write/commit';
 import { modeFor, type writeChanges } from '../write/write-changes';
-import { hasDueRows, takeDueRows, takeOwnRows } from './inbox';
+import { takeDueRows, takeOwnRows } from './inbox';
 import { type KnownOutcome, takeOutcome } from './outcomes';
 import { readParcel } from './parcels';
 
@@ -41,12 +41,11 @@ export async function writeForWorkflow(db: Database, delivery: Delivery): Promis
 }
 
 /** Writes the next rows of the inbox that are due, of the catalog's kinds or of the others. It may find none. */
-export async function writeBatch(db: Database, isCatalog: boolean): Promise<CommittedWrite[]> {
-  if (!(await hasDueRows(db, isCatalog))) return [];
+export function writeBatch(db: Database, isCatalog: boolean): Promise<CommittedWrite[]> {
   return withDeadLetters(db, isCatalog ? 'catalog' : 'write', async (tx, write) => {
     const writes = (await takeDueRows(tx, isCatalog)).flatMap(({ deliveries, stage }) =>
       deliveries.map((delivery) => ({ change: delivery, delivery, stage })),
     );
-    return commit(tx, writes, write);
+    return writes.length > 0 ? commit(tx, writes, write) : [];
   });
 }

@@ -49,13 +49,13 @@ export async function storeDeadLetter(
         locked_at = greatest(letter.locked_at, excluded.locked_at), user_id = coalesce(excluded.user_id, letter.user_id)
     returning received_at`;
   const values = [id, bytes, origin, JSON.stringify(cause), lockedAt, userId];
-  const [row] = (await db.query({ text, timeoutMs: SLOW_MS }, values)) as [{ received_at: Date }];
+  const [row] = (await db.write({ text, timeoutMs: SLOW_MS }, values)) as [{ received_at: Date }];
   return { id, receivedAt: fromEpochMillis(row.received_at.getTime()) };
 }
 
 /** For a lock whose date is known only once the letter is stored. */
 export async function recordLock(db: Queryable, id: string, lockedAt: Timestamp): Promise<void> {
-  await db.query('update privsync.dead_letters set locked_at = greatest(locked_at, $2) where id = $1', [id, lockedAt]);
+  await db.write('update privsync.dead_letters set locked_at = greatest(locked_at, $2) where id = $1', [id, lockedAt]);
 }
 
 // A lock's version begins with its date, the rank of an update, and its tie rank.
@@ -87,5 +87,5 @@ export async function readDeadLetter(db: Queryable, id: string): Promise<StoredD
 /** With `rejections`, the letter stays if it was rejected again since it was read. */
 export async function deleteDeadLetter(db: Queryable, id: string, rejections?: number): Promise<boolean> {
   const text = 'delete from privsync.dead_letters where id = $1 and rejections = coalesce($2, rejections) returning id';
-  return (await db.query(text, [id, rejections])).length > 0;
+  return (await db.write(text, [id, rejections])).length > 0;
 }

@@ -1,25 +1,17 @@
-import { createPacer } from '../src/async/pace';
-import type { Surroundings } from '../src/feed/dependencies';
-import { examine, type Finding, type UserToExamine } from '../src/feed/examine';
-import { FEED_LIMITS } from '../src/feed/limits';
-import { formatKey } from '../src/model/entities';
-import { groupBy } from '../src/model/order';
-import type { Instant } from '../src/model/timestamp';
-import type { Logger } from '../src/observability/log';
-import { type Database, inTransaction, type Queryable } from '../src/store/database/database';
-import { addEvents } from '../src/store/feed/events';
-import { closeRounds, hasFeedWork, lockFeed, openRound } from '../src/store/feed/rounds';
-import { finishTasks, readNextTasks, setDue } from '../src/store/feed/tasks';
-import {
-  readAccountVersions,
-  readToldThrough,
-  readUsersToExamine,
-  readWrittenCatalog,
-} from '../src/store/feed/versions';
-import type { Directory } from '../src/store/read/directory';
-
-/** `more` asks for the next call at once. After `waiting` a pause lets writes gather, or bulk go by. */
-export type Outlook = 'more' | 'waiting' | 'idle';
+import { createPacer } from '../async/pace';
+import type { Surroundings } from '../feed/dependencies';
+import { examine, type Finding, type UserToExamine } from '../feed/examine';
+import { FEED_LIMITS } from '../feed/limits';
+import { formatKey } from '../model/entities';
+import { groupBy } from '../model/order';
+import type { Instant } from '../model/timestamp';
+import type { Logger } from '../observability/log';
+import { type Database, inTransaction, type Queryable } from '../store/database/database';
+import { addEvents } from '../store/feed/events';
+import { closeRounds, lockFeed, openRound } from '../store/feed/rounds';
+import { finishTasks, readNextTasks, setDue } from '../store/feed/tasks';
+import { readAccountVersions, readToldThrough, readUsersToExamine, readWrittenCatalog } from '../store/feed/versions';
+import type { Directory } from '../store/read/directory';
 
 interface Rounds {
   /** The latest round when the turn began, and the latest now. */
@@ -32,13 +24,13 @@ interface Rounds {
 const WORK_OF_AN_ACCOUNT = 50;
 
 /**
- * Gives the function that takes one turn of the feed, in one transaction. All its progress is in the store, so any
- * number may run, or die.
+ * Gives the function that takes one turn of the feed, in one transaction, and says whether there may be more to do.
+ * All its progress is in the store, so any number may run, or die.
  */
 export function createFollower(
   { db, directory, log }: { db: Database; directory: Directory; log: Pick<Logger, 'warn'> },
   limits = FEED_LIMITS,
-): () => Promise<Outlook> {
+): () => Promise<boolean> {
   // The catalog's queued versions are kept between turns, since an import of roles may stay queued for minutes.
   const written: Surroundings['written'] = { permission: new Map(), role: new Map(), server: new Map() };
   let writtenThrough: Instant | undefined;
@@ -99,8 +91,10 @@ export function createFollower(
     return findings;
   }
 
-  async function takeTurn(tx: Queryable): Promise<Outlook> {
-    const { round: previous, toldThrough, hasNews } = await lockFeed(tx);
+  async function takeTurn(tx: Queryable): Promise<boolean> {
+    const feed = await lockFeed(tx);
+    if (!feed) return false;
+    const { round: previous, toldThrough, hasNews } = feed;
     const round = hasNews ? await openRound(tx, previous, limits) : previous;
     // The catalog is read first, so that each write by which it is ahead of the round is among the written ones.
     const catalog = await directory.catalog();
@@ -123,8 +117,8 @@ export function createFollower(
       await finishTasks(tx, tasks, new Set([...upToDate, ...findings.keys()].map(({ id }) => id)), limits);
     }
     await closeRounds(tx);
-    return tasks.length > 0 ? 'more' : 'waiting';
+    return tasks.length > 0;
   }
 
-  return async () => ((await hasFeedWork(db)) ? inTransaction(db, 'write', takeTurn) : 'idle');
+  return () => inTransaction(db, 'write', takeTurn);
 }

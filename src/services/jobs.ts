@@ -1,0 +1,88 @@
+import { setTimeout as delay } from 'node:timers/promises';
+import { repeatUntil, retryUntil } from '../async/retry';
+import { OUTCOME_KEPT_MS, POLL_MS } from '../model/thresholds';
+import { keepWebhookInUse } from '../store/feed/webhook';
+import { type DueWork, findDueWork } from '../store/sync/due-work';
+import { createPruneSchedule, runWebhookWorkflow } from '../temporal/feed';
+import { forgetOutcomes, startOwed, wakeWaiters } from './dispatch';
+import { drainGroups, drainInbox } from './drain';
+import { createFollower } from './follower';
+import type { Resources } from './resources';
+
+interface Job {
+  /** It completes "cannot …" in the log. */
+  purpose: string;
+  /** A job without this is always due. */
+  when?: keyof DueWork;
+  /** It is repeated for as long as it gives true, or fails. */
+  step(): Promise<boolean>;
+}
+
+const HOUR_MS = 3_600_000;
+
+const pause = (ms: number): Promise<false> => delay(ms, false, { ref: false });
+
+function listJobs(resources: Resources): Job[] {
+  const { db, temporal, settings } = resources;
+  const takeTurn = createFollower(resources);
+  let isWebhookNoted = !settings.webhook;
+
+  // A new webhook's place is noted before the first turn, so that it gets every event that this worker makes. After the
+  // last turn, a pause lets writes gather and share a round.
+  async function follow(): Promise<boolean> {
+    return (isWebhookNoted && (await takeTurn())) || pause(POLL_MS);
+  }
+  async function noteWebhook(): Promise<false> {
+    await keepWebhookInUse(db);
+    isWebhookNoted = true;
+    return pause(HOUR_MS);
+  }
+  // The pause comes first, so that workflows which an outage cut off have the time to repeat their writes.
+  async function forgetOldOutcomes(): Promise<false> {
+    await pause(OUTCOME_KEPT_MS);
+    while (await forgetOutcomes(resources));
+    return false;
+  }
+  // Temporal may lose the schedule, as when it is restored or its namespace is made anew.
+  const keepSchedule = (): Promise<false> => createPruneSchedule(temporal).then(() => pause(6 * HOUR_MS));
+
+  const ofWebhook: Job[] = [
+    { purpose: 'note the webhook', step: noteWebhook },
+    { purpose: 'start the webhook', when: 'webhook', step: () => runWebhookWorkflow(temporal).then(() => false) },
+  ];
+  return [
+    // The catalog has its own writer, so that users never wait for its lock. Users have two, so that one goes on while
+    // the other writes a large batch, or waits for a user whom an import has locked.
+    { purpose: 'write the inbox', when: 'catalogRows', step: () => drainInbox(resources, true) },
+    { purpose: 'write the inbox', when: 'otherRows', step: () => drainInbox(resources, false) },
+    { purpose: 'write the inbox', when: 'otherRows', step: () => drainInbox(resources, false) },
+    { purpose: 'settle unfinished groups', when: 'groups', step: () => drainGroups(resources) },
+    { purpose: 'signal workflows', when: 'waiters', step: () => wakeWaiters(resources) },
+    { purpose: 'signal workflows', when: 'owed', step: () => startOwed(resources) },
+    { purpose: 'delete old outcomes', step: forgetOldOutcomes },
+    { purpose: "work out the feed's events", when: 'feed', step: follow },
+    { purpose: 'create the schedule that prunes the history', step: keepSchedule },
+    ...(settings.webhook ? ofWebhook : []),
+  ];
+}
+
+/**
+ * All that a worker does besides workflows, until `stopping` is aborted. One poll finds the jobs that are due, and none
+ * waits for another. Each keeps its progress in PostgreSQL, so a step that is cut off is taken again.
+ */
+export function runJobs(resources: Resources, stopping: AbortSignal): Promise<void> {
+  const idle = new Set(listJobs(resources));
+  const warn = (purpose: string) => (error: unknown) => resources.log.warn({ error }, `cannot ${purpose}`);
+
+  async function run(job: Job): Promise<void> {
+    idle.delete(job);
+    const options = { onFailure: warn(job.purpose) };
+    while (!stopping.aborted && (await retryUntil(stopping, job.step, options).catch(() => false)));
+    idle.add(job);
+  }
+  async function startDue(): Promise<void> {
+    const due = await findDueWork(resources.db);
+    for (const job of [...idle]) if (!job.when || due[job.when]) void run(job);
+  }
+  return repeatUntil(stopping, startDue, { pauseMs: POLL_MS, onFailure: warn('look for work') });
+}
