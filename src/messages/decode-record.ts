@@ -3,14 +3,21 @@ import type { Decoded, Decoder } from './decode';
 import type { Frame } from './framing/scanner';
 import { isPacked, unpackWithin } from './framing/unpack';
 import { splitBatch, withoutFraming } from './framing/wire';
-import { MAX_PARSED_BYTES, TOO_LARGE } from './limits';
-import { ThrownRejection } from './rejection';
+import { MAX_PARSED_BYTES, MIB, TOO_LARGE } from './limits';
+import { rejection, ThrownRejection } from './rejection';
 
-/** A message out of its framing and, like a file, out of gzip or UTF-16. */
-async function unpackMessage(framed: Buffer): Promise<Buffer | ThrownRejection> {
+const OVER_ITS_SHARE = rejection(
+  'LIMIT_EXCEEDED',
+  null,
+  `unpacks to more than its share of the ${MAX_PARSED_BYTES / MIB} MiB that a batch may hold`,
+);
+
+/** A message out of its framing and, like a file, out of gzip or UTF-16. `share` is its part of a batch's bytes. */
+async function unpackMessage(framed: Buffer, share = 1): Promise<Buffer | ThrownRejection> {
   const bytes = withoutFraming(framed);
   if (!isPacked(bytes)) return bytes;
-  return buffer(unpackWithin(bytes, MAX_PARSED_BYTES, () => new ThrownRejection(TOO_LARGE))).catch((thrown: unknown) =>
+  const tooLarge = (): ThrownRejection => new ThrownRejection(share < 1 ? OVER_ITS_SHARE : TOO_LARGE);
+  return buffer(unpackWithin(bytes, share * MAX_PARSED_BYTES, tooLarge)).catch((thrown: unknown) =>
     thrown instanceof ThrownRejection ? thrown : Promise.reject(thrown),
   );
 }
@@ -37,7 +44,10 @@ export async function decodeRecord(
   const unpacked = isDeclaredBatch && !isPacked(record) ? record : await unpackMessage(record);
   const batch = unpacked instanceof ThrownRejection ? undefined : splitBatch(unpacked, isDeclaredBatch);
   if (!batch) return [{ bytes: record, decoded: decodeUnpacked(decode, unpacked) }];
+  const total = batch.reduce((sum, { length }) => sum + length, 0);
   const messages = [];
-  for (const bytes of batch) messages.push({ bytes, decoded: await decodePacked(decode, bytes) });
+  for (const bytes of batch) {
+    messages.push({ bytes, decoded: decodeUnpacked(decode, await unpackMessage(bytes, bytes.length / total)) });
+  }
   return messages;
 }

@@ -57,6 +57,15 @@ describe('on the bus', () => {
     expect([messages[2].bytes.toString(), messages[2].decoded.lock.id]).toEqual([json(user('b', { roles: 7 })), 'b']);
   });
 
+  test('the messages of a batch share the limit on what is unpacked, and a small one is still read', async () => {
+    const large = gzipSync(json(user('large')) + ' '.repeat(3_000_000));
+    const messages = await decodeRecord(decode, toBatch([...Array(10).fill(large), gzipSync(json(user('a')))]), true);
+    expect(messages.map(({ decoded }) => decoded.error?.message ?? decoded.change.id)).toEqual([
+      ...Array(10).fill('The message unpacks to more than its share of the 16 MiB that a batch may hold'),
+      'a',
+    ]);
+  });
+
   test.each([
     { specversion: '1.0', id: 'event', data_base64: Buffer.from(json(user('u'))).toString('base64') },
     { specversion: '1.0', id: 'event', data: json(user('u')) },

@@ -39,7 +39,7 @@ export const toLines = (messages: unknown[]) => messages.map((message) => `${toT
 export const toBatch = (messages: unknown[]) =>
   Buffer.concat(
     messages.flatMap((message) => {
-      const bytes = Buffer.from(toText(message));
+      const bytes = Buffer.isBuffer(message) ? message : Buffer.from(toText(message));
       return [Buffer.from(bytes.length.toString(16).padStart(8, '0'), 'hex'), bytes];
     }),
   );
