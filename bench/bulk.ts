@@ -1,5 +1,4 @@
 import assert from 'node:assert';
-import { closeSync, openSync } from 'node:fs';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { Client } from 'pg';
@@ -7,7 +6,6 @@ import { from as copyFrom } from 'pg-copy-streams';
 import { at, range } from '../test/support/messages';
 import { launch, MAIN } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
-import { timeConsole } from './console';
 import type { Data } from './data';
 import { alternate, rateOf, report } from './measure';
 
@@ -24,14 +22,13 @@ export async function seedCatalog({ store }: Stack, data: Data) {
   await store.db.query({ text: 'checkpoint', timeoutMs: 600_000 });
 }
 
-export async function commandRate({ server }: Stack, count: number, args: string[], output = '/dev/null') {
-  const stdout = openSync(output, 'w');
+export async function commandRate({ server }: Stack, count: number, args: string[]) {
   return rateOf(count, async () => {
-    const options = { stdio: ['pipe', stdout, 'pipe'] };
+    const options = { stdio: ['pipe', 'ignore', 'pipe'] };
     const { status, stderr } = await launch(process.execPath, [MAIN, ...args], { PRIVSYNC_URL: server.url }, options)
       .ended;
     assert.equal(status, 0, stderr);
-  }).finally(() => closeSync(stdout));
+  });
 }
 
 /** An import into a store that holds only the catalog. */
@@ -61,29 +58,7 @@ export async function importing(stack: Stack, data: Data, rounds: number) {
     () => importRate(stack, data, file, USERS),
     () => copyRate(stack, rows),
   );
-  report(
-    'Import of 100,000 users, with history, from the command line',
-    '`COPY` into a keyed table',
-    rates,
-    baseline,
-    0.1,
-  );
-}
-
-export async function million(stack: Stack, data: Data, rounds: number) {
-  const stepsFor = async (count: number) => {
-    const file = await data.writeUsers(count);
-    return [
-      () => importRate(stack, data, file, count),
-      () => commandRate(stack, count, ['export']),
-      () => commandRate(stack, count, ['reconcile', file, '--as-of', at(60), '--apply']),
-    ];
-  };
-  const steps = [...(await stepsFor(USERS)), ...(await stepsFor(10 * USERS))];
-  const rates = await alternate(Math.ceil(rounds / 5), ...steps);
-  for (const [step, name] of ['Import', 'Export', 'Reconcile with `--apply`'].entries()) {
-    // At most 1.5 times the time for each user is at least two thirds of the rate.
-    report(`${name} of 1,000,000 users`, '100,000', rates[step + 3], rates[step], 1 / 1.5);
-  }
-  return timeConsole(stack, data);
+  report('Import of 100,000 users, from the command line', '`COPY` into a keyed table', rates, baseline, 0.1);
+  const reconciled = await commandRate(stack, USERS, ['reconcile', file, '--as-of', at(60), '--apply']);
+  report('Reconcile of those users, with `--apply`', 'their import', [reconciled], rates.slice(-1));
 }

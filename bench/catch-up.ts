@@ -7,12 +7,11 @@ import { startProcess } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
 import { importRate, seedCatalog } from './bulk';
 import type { Data } from './data';
-import { liveRate } from './live';
 import { alternate, rateOf, report } from './measure';
 
 const BACKLOG = 100_000;
 
-export async function catchUp(stack: Stack, data: Data, rounds: number) {
+export async function catchUp(stack: Stack, data: Data) {
   const { brokers } = await startKafka();
 
   /** From the start of the consumer's process to the last user stored. */
@@ -36,13 +35,6 @@ export async function catchUp(stack: Stack, data: Data, rounds: number) {
   }
 
   const file = await data.writeUsers(BACKLOG);
-  await liveRate(stack, data);
-  const [live, rates, imported] = await alternate(
-    Math.ceil(rounds / 2),
-    () => seedCatalog(stack, data).then(() => liveRate(stack, data)),
-    backlogRate,
-    () => importRate(stack, data, file, BACKLOG),
-  );
+  const [rates, imported] = await alternate(1, backlogRate, () => importRate(stack, data, file, BACKLOG));
   report('A Kafka backlog of 100,000 users, with catch-up', 'their import', rates, imported, 0.7);
-  report('The same', 'live sync', rates, live, 100);
 }

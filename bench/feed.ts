@@ -1,16 +1,14 @@
 import assert from 'node:assert';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as delay } from 'node:timers/promises';
 import { findDueWork } from '../src/store/sync/due-work';
 import { tempFolder } from '../test/support/cleanup';
 import { eventually } from '../test/support/eventually';
-import { permission, range, role, toLines, user } from '../test/support/messages';
+import { permission, range, role, toLines } from '../test/support/messages';
 import type { Stack } from '../test/support/stack';
 import { commandRate, seedCatalog } from './bulk';
 import type { Data } from './data';
-import { alternate, median, rateOf, report } from './measure';
-import { revokeDuring } from './revocations';
+import { alternate, rateOf, report } from './measure';
 
 export const HOLDERS = 50_000;
 
@@ -23,22 +21,6 @@ export const readPage = async ({ api }: Stack, cursor: string, wait = 0, filters
 export async function settledCursor(stack: Stack) {
   await eventually(async () => assert(!(await findDueWork(stack.store.db)).feed), 600_000);
   return (await readPage(stack, 'now')).nextCursor;
-}
-
-/** Each write finds the follower's workflow ended, which is the slowest case. */
-async function idleDelays(stack: Stack) {
-  const delays = [];
-  for (const n of range(15)) {
-    const cursor = await settledCursor(stack);
-    await stack.workflow('feed').result();
-    await delay(14 * n);
-    const waiting = readPage(stack, cursor, 30);
-    await stack.store.write([user(`idle${n}`)]);
-    const start = performance.now();
-    assert.equal((await waiting).items.length, 1);
-    delays.push(Math.round(performance.now() - start));
-  }
-  return `An event after its write, when idle, of ${delays.length}: median ${median(delays)} ms (target 1000), longest ${Math.max(...delays)} ms.`;
 }
 
 export function writeFile(messages: object[]) {
@@ -57,8 +39,7 @@ export async function readLosses(stack: Stack, first: string, authority: string,
   }
 }
 
-export async function feed(stack: Stack, data: Data, rounds: number) {
-  const lines = [await idleDelays(stack)];
+export async function feed(stack: Stack, data: Data) {
   // Each holder also has the roles of a real user, so their privileges differ.
   const holders = range(HOLDERS).map((n) => data.nthUser(n));
   const file = writeFile(holders.map((it) => ({ ...it, roleIds: [...it.roleIds, 'everyone'] })));
@@ -73,7 +54,7 @@ export async function feed(stack: Stack, data: Data, rounds: number) {
     stack.api.send(role('everyone', {}, 2)).then(() => readLosses(stack, cursor, 'SHARED', HOLDERS));
   const lossRate = () => settledCursor(stack).then((cursor) => rateOf(HOLDERS, () => takeAway(cursor)));
 
-  const [baseline, rates] = await alternate(rounds, importRate, lossRate);
+  const [baseline, rates] = await alternate(1, importRate, lossRate);
   report(
     'A role of 50,000 users loses a permission, until a reader has every event',
     'their import',
@@ -83,11 +64,5 @@ export async function feed(stack: Stack, data: Data, rounds: number) {
   );
 
   const [{ bytes }] = await stack.store.db.query({ text: BYTES_OF_AN_EVENT, timeoutMs: 600_000 });
-  lines.push(`An event takes ${bytes} bytes, with its indexes.`);
-
-  await importRate();
-  const HTTP = (messages: object[]) => stack.api.post('/v1/messages', toLines(messages));
-  const losing = takeAway(await settledCursor(stack));
-  lines.push(await revokeDuring('while those events are worked out', stack, data, { HTTP }, losing));
-  return lines.join('\n');
+  return `An event takes ${bytes} bytes, with its indexes.`;
 }

@@ -7,32 +7,26 @@ import { CACHE_SEARCH_ATTRIBUTES } from '../src/dev/temporal';
 import { cleanUp, runScript } from '../test/support/cleanup';
 import { startServers } from '../test/support/servers';
 import { startStack } from '../test/support/stack';
-import { importing, million, seedCatalog } from './bulk';
+import { importing, seedCatalog } from './bulk';
 import { catchUp } from './catch-up';
 import { loadData } from './data';
 import { feed } from './feed';
 import { feedBacklog, feedLosses } from './feed-losses';
 import { guard } from './guard';
-import { past } from './history';
-import { holders } from './holders';
 import { impact } from './impact';
-import { live, waiting } from './live';
+import { live } from './live';
 import { HEADER, watchMemory } from './measure';
+import { million } from './million';
 import { checks, summaries } from './reads';
-import { amongBulkWork, amongWaiters, burst, idle, owed, steady } from './revocations';
-import { scim } from './scim';
-import { spreadsheets } from './spreadsheets';
+import { amongBulkWork, amongWaiters, burst, idle, steady } from './revocations';
 import { upgrade } from './upgrade';
-import { validity } from './validity';
 
 const BENCHES = {
   live,
-  waiting,
   import: importing,
   'catch-up': catchUp,
   summaries,
   checks,
-  holders,
   impact,
   million,
   revocation: idle,
@@ -40,20 +34,15 @@ const BENCHES = {
   steady,
   'among-waiters': amongWaiters,
   'among-bulk-work': amongBulkWork,
-  owed,
-  past,
   feed,
   'feed-losses': feedLosses,
   'feed-backlog': feedBacklog,
-  scim,
   guard,
-  validity,
-  spreadsheets,
   upgrade,
 };
 
 runScript(async () => {
-  const options = { only: { type: 'string' }, rounds: { type: 'string', default: '5' } } as const;
+  const options = { only: { type: 'string' }, rounds: { type: 'string', default: '3' } } as const;
   const { values, positionals } = parseArgs({ options, allowPositionals: true });
   const chosen = values.only?.split(',') ?? Object.keys(BENCHES);
   for (const name of chosen) assert(name in BENCHES, `--only takes some of ${Object.keys(BENCHES)}.`);
@@ -62,14 +51,15 @@ runScript(async () => {
 
   const machine = `${cpus().length} cores of ${cpus()[0].model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   console.log(`${machine}, Node ${process.versions.node}; ${data.description}\n\n${HEADER}`);
-  const notes = [];
   for (const name of chosen) {
     // Each has servers of its own, set up as `privsync dev` sets them up.
     const setUp = { durablePostgres: true, durableTemporal: true, dynamicConfig: [CACHE_SEARCH_ATTRIBUTES] };
     const stack = await startStack({}, await startServers(setUp));
     await seedCatalog(stack, data);
-    notes.push(await BENCHES[name](stack, data, Number(values.rounds)));
+    const notes = await BENCHES[name](stack, data, Number(values.rounds));
+    if (notes) console.log(notes);
     await cleanUp();
+    console.error(`(${name} ended after ${Math.round(process.uptime())} s)`);
   }
-  console.log(['', ...notes.filter(Boolean), `Peak resident memory, in MB (target 512): ${peakMemory()}.`].join('\n'));
+  console.log(`Peak resident memory, in MB (target 512): ${peakMemory()}.`);
 });

@@ -10,12 +10,6 @@ export async function rateOf(count: number, work: () => Promise<unknown>) {
   return count / ((performance.now() - start) / 1000);
 }
 
-/** A contender that makes so many calls, each after the last has ended. */
-export const oneByOne = (count: number, call: () => Promise<unknown>) => () =>
-  rateOf(count, async () => {
-    for (let made = 0; made < count; made++) await call();
-  });
-
 /** Runs the contenders in turn, round after round, and gives the rates of each. */
 export async function alternate(rounds: number, ...contenders: (() => Promise<number>)[]) {
   const rates = contenders.map((): number[] => []);

@@ -3,14 +3,18 @@ import { createWriteStream } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { tempFolder } from '../test/support/cleanup';
+import { createStore } from '../test/support/database';
+import { range } from '../test/support/messages';
+import { startProcess } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
 import { commandRate, seedCatalog } from './bulk';
+import { timeConsole } from './console';
 import type { Data } from './data';
-import { alternate, report, watchMemory } from './measure';
+import { alternate, report } from './measure';
+import { summaryRate } from './reads';
 
-const ROWS = Number(process.env.ROWS ?? 1_000_000);
-/** The rate of JSON Lines does not depend on their number, as `million` shows, so fewer serve as the baseline. */
-const LINES = ROWS / 5;
+const ROWS = 1_000_000;
+const LINES = 100_000;
 
 /** One row for each user, which takes the most memory, and makes the same writes as a line of JSON. */
 async function writeUsers(data: Data, name: string, count: number, header: string, toLine: (user) => string) {
@@ -25,7 +29,7 @@ async function writeUsers(data: Data, name: string, count: number, header: strin
   return file;
 }
 
-export async function spreadsheets(stack: Stack, data: Data, rounds: number) {
+export async function million(stack: Stack, data: Data, rounds: number) {
   const toRow = ({ roleIds, ...own }) => [...Object.values(own), roleIds.join(';')].join(',');
   const csv = await writeUsers(data, 'users.csv', ROWS, 'id,username,email,active,roles\n', toRow);
   const jsonl = await writeUsers(data, 'users.jsonl', LINES, '', JSON.stringify);
@@ -36,9 +40,23 @@ export async function spreadsheets(stack: Stack, data: Data, rounds: number) {
     assert.deepEqual(await stack.store.db.query({ text, timeoutMs: 600_000 }), [{ count }]);
     return rate;
   };
-  const peakMemory = watchMemory();
-  const [baseline, rates] = await alternate(Math.ceil(rounds / 5), importing(jsonl, LINES), importing(csv, ROWS));
-  const rows = ROWS.toLocaleString('en');
-  report(`Import of ${rows} rows of CSV`, 'A fifth of them as JSON Lines', rates, baseline, 0.5);
-  return `Peak resident memory of the command, for ${rows} rows of CSV, in MB: ${peakMemory()}.`;
+  const [baseline, rates] = await alternate(1, importing(jsonl, LINES), importing(csv, ROWS));
+  report('Import of 1,000,000 users from CSV', '100,000 from JSON Lines', rates, baseline, 0.5);
+
+  // The worker would be at the events of those users.
+  await stack.worker.kill();
+  await stack.store.db.query({ text: 'analyze', timeoutMs: 600_000 });
+  const small = await createStore(stack.store.url);
+  await small.write([...data.permissions, ...data.roles, ...data.users]);
+  const smallServer = await startProcess('serve', { ...stack.env, DATABASE_URL: small.url });
+  const sample = range(100_000).map((n) => data.nthUser(10 * n).id);
+  const contenders = [summaryRate(stack.server.url, sample), summaryRate(smallServer.url, data.userIds)];
+  await alternate(1, ...contenders);
+  report(
+    'Summaries among those 1,000,000 users',
+    'the directory alone',
+    ...(await alternate(rounds, ...contenders)),
+    0.8,
+  );
+  return timeConsole(stack, data);
 }

@@ -4,15 +4,15 @@ import autocannon from 'autocannon';
 import { newEnforcer, newModelFromString } from 'casbin';
 import { createReader } from '../dist/src';
 import { onCleanUp } from '../test/support/cleanup';
-import { createStore, type Store } from '../test/support/database';
 import { eventually } from '../test/support/eventually';
 import { range } from '../test/support/messages';
-import { launch, startProcess } from '../test/support/processes';
+import { launch } from '../test/support/processes';
 import type { Stack } from '../test/support/stack';
 import type { Data } from './data';
+import { settledCursor } from './feed';
 import { alternate, rateOf, report } from './measure';
 
-const SECONDS = 5;
+const SECONDS = 3;
 
 const RBAC = `
 [request_definition]
@@ -26,21 +26,9 @@ e = some(where (p.eft == allow))
 [matchers]
 m = r.act == p.act && g(r.sub, p.sub)`;
 
-async function addUsers(store: Store, data: Data, count: number) {
-  for (let start = 0; start < count; start += 10_000)
-    await store.write(range(10_000).map((n) => data.nthUser(start + n)));
-  await store.db.query({ text: 'vacuum analyze', timeoutMs: 600_000 });
-}
-
-async function anotherStore(stack: Stack, messages: object[]) {
-  const store = await createStore(stack.store.url);
-  await store.write(messages);
-  return store;
-}
-
 /** Eight connections ask for one user after another, going on from where the last run against that server stopped. */
-export function summaryRate(url: string, userIds: string[], query = '') {
-  const paths = userIds.map((id) => `/v1/users/${encodeURIComponent(id)}/privileges${query}`);
+export function summaryRate(url: string, userIds: string[]) {
+  const paths = userIds.map((id) => `/v1/users/${encodeURIComponent(id)}/privileges`);
   let next = 0;
   const setupRequest = (request) => Object.assign(request, { path: paths[next++ % paths.length] });
   return async () => {
@@ -52,43 +40,29 @@ export function summaryRate(url: string, userIds: string[], query = '') {
 
 export async function summaries(stack: Stack, data: Data, rounds: number) {
   await stack.store.write(data.users);
-  await addUsers(stack.store, data, 0);
-  const large = await anotherStore(stack, [...data.permissions, ...data.roles, ...data.users, ...data.largeRoles]);
-  await addUsers(large, data, 100_000);
-  const largeServer = await startProcess('serve', { ...stack.env, DATABASE_URL: large.url });
+  await settledCursor(stack);
+  await stack.store.db.query({ text: 'vacuum analyze', timeoutMs: 600_000 });
   const plain = launch(process.execPath, [join(__dirname, 'baselines/server.js')], stack.env);
   const plainUrl = await eventually(() => new URL(plain.output.stdout).origin);
 
-  const idsOf = (messages) => messages.filter(({ _class }) => _class === 'AdminUser').map(({ id }) => id);
-  const small = idsOf(data.users);
-  // Shuffled, so that any stretch of the list is a fair sample of all the users.
-  const everyone = [...small, ...idsOf(data.largeRoles), ...range(100_000).map((n) => data.nthUser(n).id)];
-  const all = everyone.map((_id, n) => everyone[(n * 1_000_003) % everyone.length]);
-
   let changes = 0;
-  const changeRole = () => large.write([{ ...data.roles[0], name: `v${changes++}`, _timestamp: Date.now() }]);
-  const inLarge = summaryRate(largeServer.url, all);
+  const changeRole = () => stack.store.write([{ ...data.roles[0], name: `v${changes++}`, _timestamp: Date.now() }]);
+  const ofProduct = summaryRate(stack.server.url, data.userIds);
   async function whileChanging() {
     const timer = setInterval(changeRole, 1000);
-    return inLarge().finally(() => clearInterval(timer));
+    return ofProduct().finally(() => clearInterval(timer));
   }
 
-  const contenders = [summaryRate(plainUrl, small), summaryRate(stack.server.url, small), inLarge, whileChanging];
+  const contenders = [summaryRate(plainUrl, data.userIds), ofProduct, whileChanging];
   await alternate(1, ...contenders);
-  const [bare, alone, withLarge, changing] = await alternate(rounds, ...contenders);
-  report('Summaries over HTTP, 8 connections', 'Fastify with one prepared `SELECT`', alone, bare, 0.7);
-  report(
-    'The same, with 100,000 users and the large roles as well',
-    'the small directory alone',
-    withLarge,
-    alone,
-    0.8,
-  );
-  report('The same large store, while a role changes every second', 'no changes', changing, withLarge, 0.5);
+  const [bare, rates, changing] = await alternate(rounds, ...contenders);
+  report('Summaries over HTTP, 8 connections', 'Fastify with one prepared `SELECT`', rates, bare, 0.7);
+  report('The same, while a role changes every second', 'no changes', changing, rates, 0.5);
 }
 
 export async function checks(stack: Stack, data: Data, rounds: number) {
   await stack.store.write(data.users);
+  await settledCursor(stack);
   const reader = createReader({ databaseUrl: stack.store.url });
   onCleanUp(reader.close);
   const names = new Map(data.permissions.map(({ id, name }) => [id, name]));

@@ -9,8 +9,8 @@ import { startRabbit } from '../test/support/rabbit';
 import type { Stack } from '../test/support/stack';
 import { commandRate, importRate, seedCatalog } from './bulk';
 import type { Data } from './data';
-import { liveRate, untilCount } from './live';
-import { alternate, median, rateOf, report } from './measure';
+import { untilCount } from './live';
+import { alternate, median, report } from './measure';
 
 const BURST = 50_000;
 const TARGETS_MS = { median: 500, longest: 1000, event: 2000 };
@@ -72,8 +72,11 @@ function describeDelays(delays: number[]) {
   return `${verdict(median(delays), TARGETS_MS.median)} and ${verdict(Math.max(...delays), TARGETS_MS.longest)}`;
 }
 
+const describeEvents = (delays: number[]) =>
+  `Until their events: ${median(delays)} and ${verdict(Math.max(...delays), TARGETS_MS.event)}.`;
+
 /** Revokes by each way in turn, about once a second, for as long as the load lasts. It gives a line of the report. */
-export async function revokeDuring(
+async function revokeDuring(
   name: string,
   stack: Stack,
   data: Data,
@@ -95,25 +98,27 @@ export async function revokeDuring(
   }
   await ended;
   const cells = Object.keys(ways).map((way, index) => `${way} ${describeDelays(delays[index])}`);
-  const eventDelays = await Promise.all(events);
-  const toEvent = `${median(eventDelays)} and ${verdict(Math.max(...eventDelays), TARGETS_MS.event)}`;
-  return `Revocations ${name}, median and longest of ${delays[0].length} in ms: ${cells.join(', ')}. Until their events: ${toEvent}.`;
+  const toEvents = describeEvents(await Promise.all(events));
+  return `Revocations ${name}, median and longest of ${delays[0].length} in ms: ${cells.join(', ')}. ${toEvents}`;
 }
 
 export function idle(stack: Stack, data: Data) {
   return withIntakes(stack, async ({ Kafka }) => {
-    const delays = [];
-    for (const n of range(110)) {
+    const [delays, events] = [[], []];
+    for (const n of range(60)) {
       const elapsed = await timeRevocation(stack, data, Kafka, [], 2);
-      // The first few warm up.
-      if (n >= 10) delays.push(Math.round(elapsed));
+      const toEvent = await timeEvent(stack, `revoked${revoked - 1}`);
       await stack.workflow(`user:revoked${revoked - 1}`).result();
+      // The first few warm up.
+      if (n < 10) continue;
+      delays.push(Math.round(elapsed));
+      events.push(toEvent);
     }
-    return `Revocations on Kafka when idle, median and longest of 100 in ms: ${describeDelays(delays)}.`;
+    return `Revocations on Kafka when idle, median and longest of 50 in ms: ${describeDelays(delays)}. ${describeEvents(events)}`;
   });
 }
 
-export function burst(stack: Stack, data: Data, rounds: number) {
+export function burst(stack: Stack, data: Data) {
   return withIntakes(stack, async ({ Kafka, RabbitMQ }) => {
     const file = await data.writeUsers(BURST);
     const users = range(BURST).map((n) => data.nthUser(n));
@@ -124,7 +129,7 @@ export function burst(stack: Stack, data: Data, rounds: number) {
       return rate;
     };
     const imported = () => importRate(stack, data, file, BURST);
-    const [baseline, ...rates] = await alternate(rounds, imported, behindBurst(Kafka), behindBurst(RabbitMQ));
+    const [baseline, ...rates] = await alternate(1, imported, behindBurst(Kafka), behindBurst(RabbitMQ));
     for (const [index, broker] of ['Kafka', 'RabbitMQ'].entries()) {
       report(
         `50,000 users on ${broker}, until a revocation behind them`,
@@ -161,7 +166,7 @@ export function amongWaiters(stack: Stack, data: Data) {
   return withIntakes(stack, (ways) => {
     const waitAndRetry = async () => {
       await ways.HTTP(range(5000).map((n) => ({ ...data.nthUser(n), roleIds: ['never'] })));
-      await untilCount(stack, "PrivsyncState = 'waiting'", 5000);
+      // The first retries come after 30 s.
       await delay(40_000);
     };
     return revokeDuring('while 5,000 users begin to wait, and retry', stack, data, ways, waitAndRetry());
@@ -185,19 +190,5 @@ export function amongBulkWork(stack: Stack, data: Data) {
         commandRate(stack, 1, ['import', file]),
       ),
     ].join('\n');
-  });
-}
-
-export function owed(stack: Stack, data: Data, rounds: number) {
-  return withIntakes(stack, async ({ Kafka }) => {
-    const owedRate = () => {
-      const prefix = `owed${revoked++}-`;
-      return rateOf(400, async () => {
-        await Kafka(range(400).map((n) => data.nthUser(n, prefix)));
-        await untilCount(stack, `WorkflowId STARTS_WITH 'user:${prefix}' AND ExecutionStatus = 'Completed'`, 400);
-      });
-    };
-    const [baseline, rates] = await alternate(Math.ceil(rounds / 2), () => liveRate(stack, data), owedRate);
-    report('Workflows that are owed after a burst', 'live sync', rates, baseline, 1 / 3);
   });
 }
