@@ -7,10 +7,15 @@ const LONG = ['slow', 'brokers', 'upgrade', 'scim-tester', 'console', 'faults', 
 /** Every other folder, so that a new one cannot be left out. */
 const INTEGRATION = readdirSync(`${__dirname}/test`).filter((folder) => ![...UNIT, ...LONG].includes(folder));
 
+const ROOT = __dirname.replace(/\W/g, '\\$&');
+
 const project = (name, folders, more = {}) => ({
   displayName: name,
   testMatch: folders.map((folder) => `<rootDir>/test/${folder}/**/*.test.ts`),
-  transform: { '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }] },
+  transform: {
+    [`^${ROOT}/(src|activities|client/src)/.*\\.ts$`]: '<rootDir>/test/support/use-built.js',
+    '\\.ts$': ['@swc/jest', { jsc: { target: 'es2022' } }],
+  },
   transformIgnorePatterns: ['/node_modules/', '/dist/'],
   roots: ['<rootDir>/test'],
   testEnvironment: '<rootDir>/test/support/environment.js',

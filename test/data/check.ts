@@ -21,9 +21,6 @@ import { checkPast, hasPast } from './past';
 const TIMEOUT_MS = 1_200_000;
 const SEED = Number(process.env.SEED ?? 1);
 
-/** The workflows of a larger set would take minutes, and show nothing that those of a small one do not. */
-const MAX_WORKFLOWS_AWAITED = 500;
-
 const statusOf = async ({ api }: Stack) => (await api.get('/v1/status')).body;
 
 /** Every reference in a data set resolves, so every workflow must end. */
@@ -34,17 +31,6 @@ async function checkWorkflowsEnd(stack: Stack, entities: string[]) {
     assert.deepEqual(await stack.list("WorkflowType = 'syncEntity' AND ExecutionStatus = 'Completed'"), entities);
   };
   await eventually(haveEnded, TIMEOUT_MS, 1000);
-}
-
-async function checkWorkflowsAreOwed(stack: Stack, entities: string[]) {
-  await stack.worker.kill();
-  assert.deepEqual(await stack.list("ExecutionStatus IN ('Failed', 'TimedOut', 'Terminated', 'Canceled')"), []);
-  const areAccountedFor = async () => {
-    const owed = await stack.store.db.query('select kind, id from privsync.owed_workflows');
-    const started = await stack.list("WorkflowType = 'syncEntity'");
-    assert.deepEqual([...new Set([...owed.map(formatKey), ...started])].sort(), entities);
-  };
-  await eventually(areAccountedFor, undefined, 1000);
 }
 
 async function loadThroughKafka(stack: Stack, messages: string[], brokers: string) {
@@ -58,7 +44,7 @@ async function loadThroughKafka(stack: Stack, messages: string[], brokers: strin
   await eventually(isWritten, TIMEOUT_MS, 1000);
   await consumer.kill();
   const entities = [...new Set(messages.map((message) => formatKey(toChange(message))))].sort();
-  await (entities.length > MAX_WORKFLOWS_AWAITED ? checkWorkflowsAreOwed : checkWorkflowsEnd)(stack, entities);
+  await checkWorkflowsEnd(stack, entities);
 }
 
 async function loadByImport(stack: Stack, messages: string[]) {

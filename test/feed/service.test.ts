@@ -167,8 +167,8 @@ test('Retry-After sets the time of the next attempt, also when the receiver had 
 });
 
 test('the workflow in which release 0.2.0 followed the feed ends', async () => {
-  await stack.temporal.workflow.execute('followChanges', { workflowId: 'feed', taskQueue: 'privsync-feed' });
-  expect((await stack.workflow('feed').describe()).status.name).toBe('COMPLETED');
+  await stack.temporal.workflow.start('followChanges', { workflowId: 'feed', taskQueue: 'privsync-feed' });
+  await eventually(async () => expect((await stack.workflow('feed').describe()).status.name).toBe('COMPLETED'));
 });
 
 test('the schedule prunes the history and the feed by PRIVSYNC_HISTORY_DAYS', async () => {

@@ -136,7 +136,7 @@ test.each([
   await setDefault(`synchronous_commit = ${setting}`);
   const { db } = openProcess(2);
   const text = "update privsync.catalog set revision = revision + 1 returning current_setting('synchronous_commit')";
-  const results = [await db.query(text)];
+  const results = [await db.write(text)];
   for (const mode of ['write', 'catalog', 'bulk']) results.push(await inTransaction(db, mode, (tx) => tx.query(text)));
   expect(results.flat()).toEqual(range(4).map(() => ({ current_setting: expected })));
 });

@@ -28,12 +28,13 @@ test('a reference that commits at any point of the look is either seen or finds 
       for (const waiter of woken) await forgetWaiter(store.db, waiter);
     };
     let statements = 0;
-    const interrupted = {
-      async query(...args) {
+    const interrupt =
+      (method) =>
+      async (...args) => {
         if (statements++ === point) await arrive();
-        return store.db.query(...args);
-      },
-    };
+        return store.db[method](...args);
+      };
+    const interrupted = { query: interrupt('query'), write: interrupt('write') };
     const missing = await wait(user(`u${point}`, { roleIds: [roleId] }), interrupted);
     if (statements <= point) await arrive();
     expect([point, missing.length === 0 || woken.length === 1]).toEqual([point, true]);

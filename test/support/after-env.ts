@@ -1,8 +1,10 @@
 import fc from 'fast-check';
 import { cleanUp } from './cleanup';
 
-// It takes a quarter of a second to load. Node does that once for all test files, where Jest would do it for each.
-jest.mock('@temporalio/proto', () => globalThis.nativeRequire('@temporalio/proto'));
+// Tests must share these with the product, which Node loads. See use-built.js.
+for (const name of ['pg', 'knex', '@temporalio/activity', '@temporalio/client', '@temporalio/common/lib/proto-utils']) {
+  jest.doMock(name, () => globalThis.nativeRequire(name));
+}
 
 // Seeded, so that a failure repeats. SEED explores further.
 fc.configureGlobal({ seed: Number(process.env.SEED ?? 20260301) });
