@@ -79,8 +79,10 @@ export function AuthorityPage({ name }: { name: string }): VNode {
     ...(accountId ? { accountId } : { anyAccount: 'true' }),
   });
   const review = useAction();
+  // A review cannot be narrowed to the global users, so they get that of everyone.
+  const reviewed = { authority: name, tenantId: tenantId === 'global' ? undefined : tenantId, at };
   const downloadReview = (): Promise<unknown> =>
-    download(withQuery('/v1/review', { authority: name, tenantId, at }), `access-review-${name}.csv`);
+    download(withQuery('/v1/review', reviewed), `access-review-${name}.csv`);
 
   return (
     <PageLayout

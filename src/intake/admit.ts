@@ -1,3 +1,4 @@
+import { setTimeout as delay } from 'node:timers/promises';
 import type { Client } from '@temporalio/client';
 import { concurrently } from '../async/concurrently';
 import { type Change, collapse, type FullDelivery, type Rejection } from '../model/change';
@@ -5,15 +6,18 @@ import { formatKey } from '../model/entities';
 import { PrivsyncError } from '../model/errors';
 import {
   DEFAULT_WORKFLOWS_AT_ONCE,
+  FULL_INBOX_TIMEOUT_MS,
   HEAD_START_MS,
   MAX_SAFE_HISTORY,
   MAX_SIGNAL_BYTES,
+  MAX_UNWRITTEN,
+  POLL_MS,
   SIGNALS_AT_ONCE,
 } from '../model/thresholds';
 import type { Logger } from '../observability/log';
 import type { Metrics } from '../observability/metrics';
 import type { Database } from '../store/database/database';
-import { type Admitted, addToInbox, measureLoad } from '../store/sync/inbox';
+import { type Admitted, addToInbox, type Load, measureLoad } from '../store/sync/inbox';
 import { storeParcel } from '../store/sync/parcels';
 import { findWorkflow } from '../temporal/client';
 import { deliverToWorkflow } from '../temporal/deliver';
@@ -72,12 +76,32 @@ async function signalInOutage(deps: AdmitDeps, deliveries: FullDelivery[], outag
   for (const { receivedAt } of deliveries) deps.metrics?.noteUnwritten(receivedAt);
 }
 
+/** Resolves once the inbox is not full. Until then a consumer's messages stay on the broker. */
+export async function waitForRoom(db: Database, signal?: AbortSignal): Promise<Load> {
+  for (const deadline = Date.now() + FULL_INBOX_TIMEOUT_MS; ; await delay(POLL_MS, undefined, { signal })) {
+    const load = await measureLoad(db);
+    if (load.unwritten < MAX_UNWRITTEN) return load;
+    if (Date.now() > deadline) {
+      throw new PrivsyncError(
+        'WAIT_TIMED_OUT',
+        `${load.unwritten} messages wait to be written. Check that a worker runs.`,
+      );
+    }
+  }
+}
+
 /** Workflows are far slower than batches, so they get a head start only while few others are in flight. */
-async function enterInbox(deps: AdmitDeps, deliveries: FullDelivery[], source: Source): Promise<Admitted['stage']> {
+async function enterInbox(
+  deps: AdmitDeps,
+  deliveries: FullDelivery[],
+  source: Source,
+  signal?: AbortSignal,
+): Promise<Admitted['stage']> {
   const { db, settings: { workflowsAtOnce } = { workflowsAtOnce: DEFAULT_WORKFLOWS_AT_ONCE } } = deps;
-  const hasRoom = source !== 'backlog' && (await measureLoad(db)).inFlight + deliveries.length <= workflowsAtOnce;
-  const stage = hasRoom || source === 'request' ? 'started' : source === 'bus' ? 'owed' : undefined;
-  await addToInbox(db, { deliveries, stage }, hasRoom ? HEAD_START_MS : 0);
+  const { inFlight } = await (source === 'request' ? measureLoad(db) : waitForRoom(db, signal));
+  const hasHeadStart = source !== 'backlog' && inFlight + deliveries.length <= workflowsAtOnce;
+  const stage = hasHeadStart || source === 'request' ? 'started' : source === 'bus' ? 'owed' : undefined;
+  await addToInbox(db, { deliveries, stage }, hasHeadStart ? HEAD_START_MS : 0);
   return stage;
 }
 
@@ -86,11 +110,11 @@ export async function admit(
   deps: AdmitDeps,
   changes: readonly Change[],
   source: Source,
-  receivedAt?: number,
+  { receivedAt, signal }: { receivedAt?: number; signal?: AbortSignal } = {},
 ): Promise<RefusedWorkflows> {
   const deliveries = toDeliveries(changes, receivedAt);
   if (deliveries.length === 0) return new Map();
-  const stage = await enterInbox(deps, deliveries, source).catch((error: unknown) => {
+  const stage = await enterInbox(deps, deliveries, source, signal).catch((error: unknown) => {
     if (source !== 'request' || !(error instanceof PrivsyncError)) throw error;
     return signalInOutage(deps, deliveries, error);
   });

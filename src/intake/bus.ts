@@ -1,14 +1,11 @@
-import { setTimeout as delay } from 'node:timers/promises';
 import { retryUntil } from '../async/retry';
 import { type Decoder, NULL_RECORD } from '../messages/decode';
 import { decodeRecord } from '../messages/decode-record';
 import type { Change } from '../model/change';
-import { PrivsyncError } from '../model/errors';
-import { FULL_INBOX_TIMEOUT_MS, MAX_UNWRITTEN, POLL_MS } from '../model/thresholds';
 import { recordUnreadKeys } from '../observability/unread-keys';
 import type { Database } from '../store/database/database';
-import { assertInboxWritable, measureLoad } from '../store/sync/inbox';
-import { type AdmitDeps, admit } from './admit';
+import { assertInboxWritable } from '../store/sync/inbox';
+import { type AdmitDeps, admit, waitForRoom } from './admit';
 import { isDatedAhead, keepRejected, type Rejected } from './dead-letters';
 
 /** What a consumer needs. */
@@ -56,18 +53,6 @@ async function decodeAll(deps: BusDeps, messages: readonly BusMessage[]): Promis
   return sorted;
 }
 
-async function waitForRoom(db: Database, signal?: AbortSignal): Promise<void> {
-  const deadline = Date.now() + FULL_INBOX_TIMEOUT_MS;
-  for (;;) {
-    const { unwritten } = await measureLoad(db);
-    if (unwritten < MAX_UNWRITTEN) return;
-    if (Date.now() > deadline) {
-      throw new PrivsyncError('WAIT_TIMED_OUT', `${unwritten} messages wait to be written. Check that a worker runs.`);
-    }
-    await delay(POLL_MS, undefined, { signal });
-  }
-}
-
 /** Throws while `takeMessages` would pause. */
 export async function assertCanAdmit(db: Database): Promise<void> {
   await assertInboxWritable(db);
@@ -94,12 +79,8 @@ export async function takeMessages(
         onPause?.(error);
       },
     });
-  async function admitAll(changes: Change[]): Promise<void> {
-    if (changes.length === 0) return;
-    await persist(() =>
-      waitForRoom(db, signal).then(() => admit(deps, changes, isCatchingUp ? 'backlog' : 'bus', receivedAt)),
-    );
-  }
+  const admitAll = (changes: Change[]): Promise<unknown> =>
+    persist(() => admit(deps, changes, isCatchingUp ? 'backlog' : 'bus', { receivedAt, signal }));
 
   const { changes, letters } = await decodeAll(deps, messages);
   await admitAll(changes);

@@ -1,3 +1,4 @@
+import { Semaphore, withTimeout } from 'async-mutex';
 import { unavailable } from './errors';
 
 /** Waits for a place, without holding a connection, and gives the function that frees it. */
@@ -14,33 +15,9 @@ export interface Lanes {
 }
 
 function createLane(places: number, work: string): Lane {
-  let free = places;
-  const waiting = new Set<() => void>();
-
-  function leave(): void {
-    const [next] = waiting;
-    if (next) next();
-    else free++;
-  }
-
-  return async (deadline) => {
-    if (free > 0) {
-      free--;
-      return leave;
-    }
-    return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => {
-        waiting.delete(enter);
-        reject(unavailable(`This process runs ${places} ${work} at a time, and no turn came. Try again.`));
-      }, deadline - Date.now());
-      function enter(): void {
-        waiting.delete(enter);
-        clearTimeout(timer);
-        resolve(leave);
-      }
-      waiting.add(enter);
-    });
-  };
+  const semaphore = new Semaphore(places);
+  const noTurn = unavailable(`This process runs ${places} ${work} at a time, and no turn came. Try again.`);
+  return async (deadline) => (await withTimeout(semaphore, deadline - Date.now(), noTurn).acquire())[1];
 }
 
 /** A lane whose work also takes a place in a wider one. */

@@ -1,5 +1,6 @@
 import { FORGOTTEN_SECONDS, type ProcessReport, type ProcessStatus, VANISHED_SECONDS } from '../../model/health';
 import { MAX_UNMEASURED_SECONDS } from '../../model/queues';
+import { asIsoText } from '../database/clock';
 import type { Queryable } from '../database/database';
 
 // All times are the database's. A report from the future, after its clock was set back, counts as silence too.
@@ -30,12 +31,10 @@ export async function storeReport(
   await db.write(STORE, [id, kind, name, version, state, cause, msSince.start, msSince.lastMessage, hasNewMessage]);
 }
 
-const inUtc = (column: string): string => `to_char(${column} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`;
-
 const LIST = `
   select id, kind, name, version, ${STATE} as state, ${STATE} = 'ready' as "isReady", cause,
-         ${inUtc('started_at')} as "startedAt", ${inUtc('reported_at')} as "reportedAt",
-         ${inUtc('last_message_at')} as "lastMessageAt"
+         ${asIsoText('started_at')} as "startedAt", ${asIsoText('reported_at')} as "reportedAt",
+         ${asIsoText('last_message_at')} as "lastMessageAt"
   from privsync.processes where ${SILENT_SECONDS} <= ${FORGOTTEN_SECONDS}
   order by state = 'stopped', kind desc, name, started_at`;
 

@@ -1,5 +1,6 @@
 import { hash, randomBytes, randomUUID } from 'node:crypto';
 import { isStorable } from '../../model/text';
+import { asIsoText } from '../database/clock';
 import { ON_STANDBY } from '../database/connections';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
 import { closePage, openPage, type Page, type PageRequest } from '../read/page';
@@ -33,11 +34,9 @@ export type ListedScimToken = ScimToken & { users: number; groups: number };
 type TokenRights = Pick<ScimToken, 'tenantId' | 'leaversLoseGroups'>;
 type FoundToken = TokenRights & { id: string; isUseRecorded: boolean | null };
 
-const asText = (time: string): string => `to_char(${time} at time zone 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS.MS"Z"')`;
-
 const RIGHTS = 'id, tenant_id as "tenantId", leavers_lose_groups as "leaversLoseGroups"';
 const COLUMNS = `
-  ${RIGHTS}, ${asText('created_at')} as "createdAt", ${asText('last_used_at')} as "lastUsedAt",
+  ${RIGHTS}, ${asIsoText('created_at')} as "createdAt", ${asIsoText('last_used_at')} as "lastUsedAt",
   last_refusal as "lastRefusal"`;
 
 const LIST = `
@@ -107,7 +106,7 @@ export async function recordUse(db: Queryable, id: string): Promise<void> {
 
 export async function recordRefusal(db: Queryable, id: string, refusal: Omit<Refusal, 'at'>): Promise<void> {
   const text = `
-    update privsync.scim_tokens set last_refusal = ($2::jsonb || jsonb_build_object('at', ${asText('now()')}))::json
+    update privsync.scim_tokens set last_refusal = ($2::jsonb || jsonb_build_object('at', ${asIsoText('now()')}))::json
     where id = $1`;
   await db.write(text, [id, JSON.stringify(refusal)]);
 }
