@@ -1,9 +1,9 @@
 const { readdirSync } = require('node:fs');
 const { availableParallelism } = require('node:os');
 
-const UNIT = ['messages', 'privileges', 'roles', 'settings'];
+const UNIT = ['messages', 'privileges', 'roles', 'settings', 'links'];
 /** Each is a project, with a script of its own. */
-const LONG = ['slow', 'brokers', 'upgrade', 'scim-tester', 'console', 'faults', 'package'];
+const LONG = ['slow', 'brokers', 'upgrade', 'scim-tester', 'console', 'faults', 'package', 'manual'];
 /** Every other folder, so that a new one cannot be left out. */
 const INTEGRATION = readdirSync(`${__dirname}/test`).filter((folder) => ![...UNIT, ...LONG].includes(folder));
 
@@ -34,7 +34,7 @@ module.exports = {
   projects: [
     project('unit', UNIT),
     project('integration', INTEGRATION, withServers),
-    // The faults need servers that they may kill.
-    ...LONG.map((name) => project(name, [name], name === 'faults' ? {} : withServers)),
+    // The faults need servers that they may kill, and the manual's demo brings its own.
+    ...LONG.map((name) => project(name, [name], ['faults', 'manual'].includes(name) ? {} : withServers)),
   ],
 };

@@ -1,4 +1,4 @@
-// Checks privsync against data sets: `npm run test:data -- [--import] FOLDER…`. docs/development.md has their format.
+// Checks privsync against data sets: `npm run test:data -- [--import] FOLDER…`. CONTRIBUTING.md has their format.
 import assert from 'node:assert/strict';
 import { basename } from 'node:path';
 import { parseArgs } from 'node:util';

@@ -1,15 +1,14 @@
-import { readFileSync, statSync, truncateSync } from 'node:fs';
+import { statSync, truncateSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { migrate } from '../../src/store/database/migrate';
 import { tempFolder } from '../support/cleanup';
 import { createDatabase, openStore, uniqueName } from '../support/database';
-import { ROOT, runTool } from '../support/processes';
+import { codeBlocks, readPage } from '../support/markdown';
+import { runTool } from '../support/processes';
 import { BEFORE_BACKUP, expectRestoreToBeNoticed } from '../support/restores';
 import { postgresProgram, runSql, startInstalledPostgres } from './postgres-server';
 
-const manual = readFileSync(join(ROOT, 'docs/postgresql.md'), 'utf8');
-const blocks = (language: string) =>
-  [...manual.matchAll(RegExp(`\`\`\`${language}\n(.*?)\`\`\``, 'gs'))].map(([, code]) => code);
+const blocks = (language: string) => codeBlocks(readPage('docs/operating.md'), language);
 const [BACK_UP, RESTORE] = ['pg_dump', 'pg_restore'].map((tool) => blocks('sh').find((code) => code.includes(tool)));
 
 let server;

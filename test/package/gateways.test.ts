@@ -9,17 +9,17 @@ import { permission, restricted, user } from '../support/messages';
 import { reservePort } from '../support/ports';
 import { launch } from '../support/processes';
 import { startApi } from '../support/stack';
-import { fromGuide } from './support';
+import { gatewayExample } from './support';
 
 function startNginx(folder: string, ports) {
   const temps = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((kind) => `${kind}_temp_path ${kind};`);
-  const http = `access_log off; ${temps.join(' ')}\n${fromGuide('nginx', ports)}`;
+  const http = `access_log off; ${temps.join(' ')}\n${gatewayExample('nginx.conf', ports)}`;
   writeFileSync(join(folder, 'nginx.conf'), `daemon off; master_process off; pid pid; events {} http { ${http} }`);
   return launch('/usr/sbin/nginx', ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
 }
 
 function startCaddy(folder: string, ports) {
-  writeFileSync(join(folder, 'Caddyfile'), `{\n admin off\n auto_https off\n}\n${fromGuide('caddyfile', ports)}`);
+  writeFileSync(join(folder, 'Caddyfile'), `{\n admin off\n auto_https off\n}\n${gatewayExample('Caddyfile', ports)}`);
   const env = { HOME: folder, XDG_CONFIG_HOME: folder, XDG_DATA_HOME: folder };
   return launch('caddy', ['run', '--config', 'Caddyfile'], env, { cwd: folder });
 }
@@ -37,7 +37,7 @@ const FORGED = {
 describe.each([
   ['nginx', startNginx, 500],
   ['Caddy', startCaddy, 502],
-])("%s, with the guide's configuration", (_name, start, statusInOutage) => {
+])("%s, with the example's configuration", (_name, start, statusInOutage) => {
   const reached = [];
   let keys, privsync, port;
 

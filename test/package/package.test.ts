@@ -35,7 +35,7 @@ test('the tarball holds the built product, its manual and its examples, and no t
   expect(
     paths.filter(
       (path) =>
-        !/^(dist\/(src|client|console|workflow|activities|migrations)|docs\/|examples\/|LICENSE$|README.md$|package.json$)/.test(
+        !/^(dist\/(src|client|console|workflow|activities|migrations)|docs\/|examples\/|LICENSE$|README.md$|CONTRIBUTING.md$|package.json$)/.test(
           path,
         ),
     ),
