@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { tempFolder } from '../support/cleanup';
@@ -69,11 +70,8 @@ describe.each(GUIDES)('%s', (page) => {
   for (const { command, shown } of commandsOf(readPage(page))) {
     test(`$ ${command}`, async () => {
       const { status, stdout, stderr } = await run(command);
-      expect({ status, stdout, stderr }).toEqual({
-        status: shown.startsWith('Denied') ? 1 : 0,
-        stdout: expect.stringMatching(patternOf(shown)),
-        stderr: expect.any(String),
-      });
+      assert.equal(status, shown.startsWith('Denied') ? 1 : 0, `It exited with ${status}: ${stdout}${stderr}`);
+      expect(stdout).toMatch(patternOf(shown));
     });
   }
 });
