@@ -18,24 +18,24 @@ interface Job {
   step(): Promise<boolean>;
 }
 
-const HOUR_MS = 3_600_000;
+/** Temporal may lose the schedule, as when it is restored or its namespace is made anew. */
+const SCHEDULE_CHECK_MS = 6 * 3_600_000;
 
 const pause = (ms: number): Promise<false> => delay(ms, false, { ref: false });
 
 function listJobs(resources: Resources): Job[] {
   const { db, temporal, settings } = resources;
   const takeTurn = createFollower(resources);
-  let isWebhookNoted = !settings.webhook;
 
-  // A new webhook's place is noted before the first turn, so that it gets every event that this worker makes. After the
-  // last turn, a pause lets writes gather and share a round.
   async function follow(): Promise<boolean> {
-    return (isWebhookNoted && (await takeTurn())) || pause(POLL_MS);
+    // A new webhook's place is noted first, so that it gets every event that this worker makes.
+    if (settings.webhook) await keepWebhookInUse(db);
+    // After the last turn, a pause lets writes gather and share a round.
+    return (await takeTurn()) || pause(POLL_MS);
   }
-  async function noteWebhook(): Promise<false> {
-    await keepWebhookInUse(db);
-    isWebhookNoted = true;
-    return pause(HOUR_MS);
+  async function startWebhook(): Promise<false> {
+    if (await keepWebhookInUse(db)) await runWebhookWorkflow(temporal);
+    return false;
   }
   // The pause comes first, so that workflows which an outage cut off have the time to repeat their writes.
   async function forgetOldOutcomes(): Promise<false> {
@@ -43,13 +43,8 @@ function listJobs(resources: Resources): Job[] {
     while (await forgetOutcomes(resources));
     return false;
   }
-  // Temporal may lose the schedule, as when it is restored or its namespace is made anew.
-  const keepSchedule = (): Promise<false> => createPruneSchedule(temporal).then(() => pause(6 * HOUR_MS));
+  const keepSchedule = (): Promise<false> => createPruneSchedule(temporal).then(() => pause(SCHEDULE_CHECK_MS));
 
-  const ofWebhook: Job[] = [
-    { purpose: 'note the webhook', step: noteWebhook },
-    { purpose: 'start the webhook', when: 'webhook', step: () => runWebhookWorkflow(temporal).then(() => false) },
-  ];
   return [
     // The catalog has its own writer, so that users never wait for its lock. Users have two, so that one goes on while
     // the other writes a large batch, or waits for a user whom an import has locked.
@@ -62,7 +57,7 @@ function listJobs(resources: Resources): Job[] {
     { purpose: 'delete old outcomes', step: forgetOldOutcomes },
     { purpose: "work out the feed's events", when: 'feed', step: follow },
     { purpose: 'create the schedule that prunes the history', step: keepSchedule },
-    ...(settings.webhook ? ofWebhook : []),
+    ...(settings.webhook ? [{ purpose: 'start the webhook', when: 'webhook', step: startWebhook } as const] : []),
   ];
 }
 

@@ -38,7 +38,7 @@ const COPY_TEXT = notJson(
   "is the escaped text of PostgreSQL's COPY, not JSON; export it with psql -At -c 'select row_to_json(t) from … t'",
 );
 
-const CSV = notJson('is CSV, not JSON; give it to inspect, import or reconcile, with --kind and --as-of');
+const CSV = notJson('is CSV, not JSON; inspect, import and reconcile read it if you give --kind');
 
 const FORMATS: Format[] = [
   {

@@ -8,9 +8,12 @@ const REGISTER = `
   set in_use_until = excluded.in_use_until,
       delivered_through = greatest(webhook.delivered_through, (select pruned_position from privsync.feed))`;
 
+/** Workers renew the seven days once an hour. */
+export const IS_RENEWED = "in_use_until > now() + interval '6 days 23 hours'";
+
 const STATE = `
   select delivered_through < (select position from privsync.feed_end) as "isBehind"
-  from privsync.webhook where in_use_until > now() + interval '6 days 23 hours'`;
+  from privsync.webhook where ${IS_RENEWED}`;
 
 /** Notes in the store that this worker has a webhook, and gives whether that has events to deliver. */
 export async function keepWebhookInUse(db: Queryable): Promise<boolean> {

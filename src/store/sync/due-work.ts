@@ -1,5 +1,6 @@
 import { SIGNAL_LEASE_MS } from '../../model/thresholds';
 import type { Queryable } from '../database/database';
+import { IS_RENEWED } from '../feed/webhook';
 import { GRACE_SECONDS } from '../scim/unfinished-groups';
 
 /** Which of a worker's jobs have something to do. */
@@ -14,7 +15,7 @@ const DUE_WORK = `
                  where taken_at is null and (started_at is null or started_at <= now() - interval '${SIGNAL_LEASE_MS} ms')) as owed,
          exists (select from privsync.feed_queue) or exists (select from privsync.feed_tasks)
          or coalesce((select min(due_at) from privsync.feed_due) <= now(), false) as feed,
-         exists (select from privsync.webhook, privsync.feed_end where delivered_through < position) as webhook`;
+         not exists (select from privsync.webhook, privsync.feed_end where delivered_through >= position and ${IS_RENEWED}) as webhook`;
 
 export async function findDueWork(db: Queryable): Promise<DueWork> {
   return (await db.query<DueWork>(DUE_WORK))[0] as DueWork;
