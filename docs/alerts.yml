@@ -85,7 +85,7 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A change has been in force for {{ $value | humanizeDuration }}, and the feed has no event for it.
-          description: Check that a worker runs, and that Temporal is up. A large import can also cause this.
+          description: Check that a worker runs. A large import can also cause this.
 
       - alert: PrivsyncWebhookBehind
         expr: max(privsync_webhook_lag_seconds) > 60

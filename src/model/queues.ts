@@ -72,7 +72,7 @@ export function queuesOf(lags: Lags): Queue[] {
       oldestSeconds: feed.oldestPendingSeconds,
       trouble: when(
         feed.oldestPendingSeconds > MAX_FEED_SECONDS,
-        'Changes are in force, but the feed has not told of them. Check that Temporal and a worker run.',
+        'Changes are in force, but the feed has not told of them. Check that a worker runs.',
       ),
     },
     ...(webhook ? [queueOfWebhook(webhook)] : []),

@@ -41,9 +41,12 @@ test('a bad line is reported by number, and holds up nothing', async () => {
     rejected: 2,
     outcomes: { created: 5998, stale: 1 },
   });
-  expect(stderr).toMatch(
-    /^standard input, line 2: .*4 MiB.*\nstandard input, line 5501: .*not valid JSON.*\nClasses ignored: Product \(1\).*\n$/,
-  );
+  // Pieces are uploaded side by side, so their lines may be reported in either order.
+  expect(stderr.trimEnd().split('\n').sort()).toEqual([
+    expect.stringMatching(/^Classes ignored: Product \(1\)/),
+    expect.stringMatching(/^standard input, line 2: .*4 MiB/),
+    expect.stringMatching(/^standard input, line 5501: .*not valid JSON/),
+  ]);
   expect(await stack.store.db.query('select from privsync.batches')).toEqual([]);
 });
 

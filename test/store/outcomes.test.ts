@@ -132,3 +132,14 @@ test('of workflows that were started together and are late, the last in line are
   await db.query("update privsync.outcomes set started_at = started_at - interval '2 hours'");
   expect((await claimOwed(db, 2)).map(({ id }) => id).sort()).toEqual(['u98', 'u99']);
 });
+
+test('a message that was refused is written when it is sent again, though its workflow has yet to hear of the refusal', async () => {
+  const delivery = deliveryOf('resent');
+  await store.db.query("alter table privsync.entities add constraint picky check (id <> 'resent')");
+  await byBatch(delivery, 'started');
+  await store.db.query('alter table privsync.entities drop constraint picky');
+  const again = { ...delivery, receivedAt: delivery.receivedAt + 1 };
+  await addToInbox(store.db, { deliveries: [again], stage: 'started' });
+  const created = { outcome: 'created', tenantId: 'acme' };
+  expect([await byWorkflow(again), await byWorkflow(again)]).toMatchObject([created, created]);
+});

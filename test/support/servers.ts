@@ -1,3 +1,4 @@
+import { existsSync, statfsSync } from 'node:fs';
 import { startPostgres } from '../../dist/src/dev/postgres';
 import { startTemporal } from '../../dist/src/dev/temporal';
 import { onCleanUp, tempFolder } from './cleanup';
@@ -28,9 +29,15 @@ export async function restartable<T extends { pid: number; stop(): Promise<void>
   };
 }
 
+/** Copying and deleting a database for each test file is quicker there. A container's is usually too small. */
+function findMemoryFolder() {
+  const free = existsSync('/dev/shm') ? statfsSync('/dev/shm') : undefined;
+  return free && free.bavail * free.bsize > 8e9 ? '/dev/shm' : undefined;
+}
+
 /** PostgreSQL and Temporal. Only `durable` ones keep their data through a crash; the others are quicker. */
 export async function startServers({ durablePostgres = false, durableTemporal = false, dynamicConfig = [] } = {}) {
-  const folder = tempFolder();
+  const folder = tempFolder(durablePostgres || durableTemporal ? undefined : findMemoryFolder());
   const [dbPort, port] = [await reservePort(), await reservePort()];
   const settings = ['max_connections=300', ...(durablePostgres ? [] : ['fsync=off'])];
   const [postgres, temporal] = await Promise.all([

@@ -49,7 +49,8 @@ export async function recordOutcomes(tx: Queryable, outcomes: readonly OutcomeRo
   await tx.query({ text: RECORD, timeoutMs: SLOW_MS }, values);
 }
 
-const OF_DELIVERY = 'kind = $1 and id = $2 and version = $3 and (received_at = $4 or taken_at is null)';
+const OF_DELIVERY = `
+  kind = $1 and id = $2 and version = $3 and (received_at = $4 or taken_at is null) and not ($5 and outcome = 'rejected')`;
 
 // The answer comes from the select, and not from the update. If a batch replaces the row meanwhile, the update locks it
 // but skips it, and a caller that then went on to lock the entity could deadlock with the next batch.
@@ -57,12 +58,16 @@ const TAKE = `
   with taken as (update privsync.outcomes set taken_at = now(), received_at = $4 where ${OF_DELIVERY})
   select outcome, tenant_id as "tenantId" from privsync.outcomes where ${OF_DELIVERY}`;
 
-/** If the delivery has been written, this gives what that did, and its workflow is no longer owed. */
+/**
+ * If the delivery has been written, this gives what that did, and its workflow is no longer owed. For one that was still
+ * in the inbox, a refusal does not count: it was of an earlier copy, and its cause may have been mended since.
+ */
 export async function takeOutcome(
   db: Queryable,
   { kind, id, version, receivedAt }: DeliveryKey,
+  wasInInbox = false,
 ): Promise<KnownOutcome | undefined> {
-  return (await db.write<KnownOutcome>(TAKE, [kind, id, version, receivedAt]))[0];
+  return (await db.write<KnownOutcome>(TAKE, [kind, id, version, receivedAt, wasInInbox]))[0];
 }
 
 const CLAIM_OWED = `

@@ -29,7 +29,7 @@ export async function writeForWorkflow(db: Database, delivery: Delivery): Promis
   const change: Change = { kind, id, version, content: content ?? null };
   return withDeadLetters(db, modeFor([change]), async (tx, write) => {
     const wasInInbox = await takeOwnRows(tx, delivery);
-    const known = await takeOutcome(tx, delivery);
+    const known = await takeOutcome(tx, delivery, wasInInbox);
     if (known) return { ...known, change };
 
     const writes = [{ change, delivery, stage: 'taken' as const }];
