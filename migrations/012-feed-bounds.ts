@@ -29,9 +29,10 @@ export async function up(knex: Knex): Promise<void> {
     create index feed_queue_by_round on privsync.feed_queue (round);
     create index feed_queue_of_accounts on privsync.feed_queue (tenant_id) where kind = 'account' and effect = 'loss';
 
-    -- The worst that a write may do to anyone's access. In doubt that is a loss.
+    -- The worst that a write may do to anyone's access. In doubt that is a loss. It is only stable, as
+    -- pg_column_size is, since the planner would otherwise not expand it in place.
     create function privsync.effect_of(kind text, earlier jsonb, later jsonb) returns text
-    language sql immutable as $$
+    language sql stable as $$
       select case
         when earlier is not distinct from later then 'none'
         when kind in ('role', 'server') and earlier - 'name' = later - 'name' then 'none'

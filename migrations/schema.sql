@@ -316,7 +316,7 @@ AS $function$
 CREATE OR REPLACE FUNCTION privsync.effect_of(kind text, earlier jsonb, later jsonb)
  RETURNS text
  LANGUAGE sql
- IMMUTABLE
+ STABLE
 AS $function$
       select case
         when earlier is not distinct from later then 'none'

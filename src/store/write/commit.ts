@@ -40,7 +40,10 @@ export async function commit(
 ): Promise<CommittedWrite[]> {
   await setAuthorship(tx, authorship);
   const changes = writes.map(({ change }) => upgradeChange(change));
-  const committed = (await write(tx, changes)).map((written, index) => ({ ...writes[index], ...written }));
+  const committed = (await write(tx, changes)).map(({ change, outcome, conflict, before }, index): CommittedWrite => {
+    const { delivery, stage } = writes[index] as Write;
+    return { change, outcome, conflict, before, delivery, stage };
+  });
 
   const outcomes: OutcomeRow[] = [];
   for (const each of committed) {
