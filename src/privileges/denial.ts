@@ -63,7 +63,7 @@ export function denialHere(
   }
   if (hasPaths) return { reason: 'SCOPE', message: 'It is granted only under a restriction with no targets.' };
   if (problems.length === 0) return { ...NOT_GRANTED };
-  return { reason: 'PROBLEM', message: 'Nothing that can be used grants it, and some references cannot be used.' };
+  return { reason: 'PROBLEM', message: `${NOT_GRANTED.message} One that is missing or broken might: see the summary.` };
 }
 
 /** `denialHere`, whose message also names the other accounts in which the user does hold the authority. */
