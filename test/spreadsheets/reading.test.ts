@@ -12,7 +12,7 @@ async function read(content: string | Buffer, options = {}, chunkSize = 65_536) 
   const chunks = Array.from({ length: Math.ceil(bytes.length / chunkSize) }, (_, n) =>
     bytes.subarray(n * chunkSize, (n + 1) * chunkSize),
   );
-  const settings = { ...PLAIN, ...options };
+  const settings = { ...PLAIN, maxBytes: 2 ** 24, ...options };
   const decode = createDecoder(settings);
   const found = { entities: {}, errors: [], warnings: [], unread: [] };
   const onWarning = (text) => found.warnings.push(text);

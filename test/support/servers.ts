@@ -36,10 +36,15 @@ function findMemoryFolder() {
 }
 
 /** PostgreSQL and Temporal. Only `durable` ones keep their data through a crash; the others are quicker. */
-export async function startServers({ durablePostgres = false, durableTemporal = false, dynamicConfig = [] } = {}) {
+export async function startServers({
+  durablePostgres = false,
+  durableTemporal = false,
+  dynamicConfig = [],
+  postgresSettings = [],
+} = {}) {
   const folder = tempFolder(durablePostgres || durableTemporal ? undefined : findMemoryFolder());
   const [dbPort, port] = [await reservePort(), await reservePort()];
-  const settings = ['max_connections=300', ...(durablePostgres ? [] : ['fsync=off'])];
+  const settings = ['max_connections=300', ...(durablePostgres ? [] : ['fsync=off']), ...postgresSettings];
   const [postgres, temporal] = await Promise.all([
     restartable(() => startPostgres(folder, dbPort, settings)),
     restartable(() => startTemporal(folder, { port, inMemory: !durableTemporal, dynamicConfig })),
