@@ -12,7 +12,9 @@ import { alternate, rateOf, report } from './measure';
 
 export const HOLDERS = 50_000;
 
-const BYTES_OF_AN_EVENT = "select pg_total_relation_size('privsync.events') / count(*) as bytes from privsync.events";
+const BYTES = `
+  select (select pg_total_relation_size('privsync.events') / count(*) from privsync.events) as event,
+         (select pg_total_relation_size('privsync.history') / count(*) from privsync.history) as record`;
 
 export const readPage = async ({ api }: Stack, cursor: string, wait = 0, filters = {}) =>
   (await api.get(`/v1/changes?${new URLSearchParams({ cursor, wait, limit: 1000, ...filters })}`)).body;
@@ -63,6 +65,6 @@ export async function feed(stack: Stack, data: Data) {
     1 / 4,
   );
 
-  const [{ bytes }] = await stack.store.db.query({ text: BYTES_OF_AN_EVENT, timeoutMs: 600_000 });
-  return `An event takes ${bytes} bytes, with its indexes.`;
+  const [{ event, record }] = await stack.store.db.query({ text: BYTES, timeoutMs: 600_000 });
+  return `With their indexes, an event takes ${event} bytes, and a record of the history ${record}.`;
 }
