@@ -2,7 +2,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { repeatUntil, retryUntil } from '../async/retry';
 import { OUTCOME_KEPT_MS, POLL_MS } from '../model/thresholds';
 import { keepWebhookInUse } from '../store/feed/webhook';
-import { type DueWork, findDueWork } from '../store/sync/due-work';
+import { type DueWork, findDueRows, findDueWork } from '../store/sync/due-work';
 import { createPruneSchedule, runWebhookWorkflow } from '../temporal/feed';
 import { forgetOutcomes, startOwed, wakeWaiters } from './dispatch';
 import { drainGroups, drainInbox } from './drain';
@@ -62,22 +62,23 @@ function listJobs(resources: Resources): Job[] {
 }
 
 /**
- * All that a worker does besides workflows, until `stopping` is aborted. One poll finds the jobs that are due, and none
+ * All that a worker does besides workflows, until `stopping` is aborted. Polls find the jobs that are due, and none
  * waits for another. Each keeps its progress in PostgreSQL, so a step that is cut off is taken again.
  */
-export function runJobs(resources: Resources, stopping: AbortSignal): Promise<void> {
+export function startJobs(resources: Resources, stopping: AbortSignal): void {
   const idle = new Set(listJobs(resources));
   const warn = (purpose: string) => (error: unknown) => resources.log.warn({ error }, `cannot ${purpose}`);
 
   async function run(job: Job): Promise<void> {
     idle.delete(job);
-    const options = { onFailure: warn(job.purpose) };
-    while (!stopping.aborted && (await retryUntil(stopping, job.step, options).catch(() => false)));
+    const onFailure = warn(job.purpose);
+    while (!stopping.aborted && (await retryUntil(stopping, job.step, { onFailure }).catch(() => false)));
     idle.add(job);
   }
-  async function startDue(): Promise<void> {
-    const due = await findDueWork(resources.db);
+  function runDue(due: DueWork): void {
     for (const job of [...idle]) if (!job.when || due[job.when]) void run(job);
   }
-  return repeatUntil(stopping, startDue, { pauseMs: POLL_MS, onFailure: warn('look for work') });
+  const options = { pauseMs: POLL_MS, onFailure: warn('look for work') };
+  for (const find of [findDueRows, findDueWork])
+    void repeatUntil(stopping, () => find(resources.db).then(runDue), options);
 }

@@ -8,7 +8,7 @@ import {
 import { FEED_TASK_QUEUE, RETRY_TASK_QUEUE, TASK_QUEUE } from '../contract/workflows';
 import type { Logger } from '../observability/log';
 import { SANDBOX_LIMIT } from '../temporal/sandbox';
-import { runJobs } from './jobs';
+import { startJobs } from './jobs';
 import type { Resources } from './resources';
 import type { Service } from './service';
 import { createWorkerEncryption } from './worker-encryption';
@@ -82,7 +82,7 @@ export function startWorker(resources: Resources): Service {
   installRuntime(log);
   const encryption = createWorkerEncryption(settings.temporal.payloadKeys, log);
 
-  void runJobs(resources, stopping.signal);
+  startJobs(resources, stopping.signal);
   const optionsUntil = (ended: AbortSignal): WorkerOptions[] =>
     optionsOfWorkers(resources, encryption.workerOptions, ended);
   const polling = pollTemporal(resources, optionsUntil, stopping.signal);

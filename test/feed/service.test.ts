@@ -1,4 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { toDeliveries } from '../../src/intake/admit';
+import { addToInbox } from '../../src/store/sync/inbox';
+import { toChange } from '../support/changes';
 import { eventually } from '../support/eventually';
 import { OPERATOR_TOKEN, READ_TOKEN, startKeyServer } from '../support/key-server';
 import { permission, range, role, user } from '../support/messages';
@@ -169,6 +172,23 @@ test('Retry-After sets the time of the next attempt, also when the receiver had 
 test('the workflow in which release 0.2.0 followed the feed ends', async () => {
   await stack.temporal.workflow.start('followChanges', { workflowId: 'feed', taskQueue: 'privsync-feed' });
   await eventually(async () => expect((await stack.workflow('feed').describe()).status.name).toBe('COMPLETED'));
+});
+
+test("a lock on the feed's tables, as by VACUUM FULL, holds up no revocation that waits for a batch", async () => {
+  await stack.store.write([user('leaver', { permissionIds: ['EDIT'] })]);
+  const unlock = await stack.store.hold('lock table privsync.events');
+  await eventually(async () =>
+    expect(
+      await stack.store.db.query(
+        'select from pg_locks where not granted and database = (select oid from pg_database where datname = current_database())',
+      ),
+    ).not.toEqual([]),
+  );
+  await addToInbox(stack.store.db, { deliveries: toDeliveries([toChange(user('leaver', {}, 2))]), stage: 'owed' });
+  await eventually(async () => expect(await stack.store.reader.check('leaver', 'EDIT')).toBe(false), 30_000).finally(
+    unlock,
+  );
+  await eventually(async () => expect((await status()).feed.pendingChanges).toBe(0));
 });
 
 test('the schedule prunes the history and the feed by PRIVSYNC_HISTORY_DAYS', async () => {

@@ -4,12 +4,17 @@ import { IS_RENEWED } from '../feed/webhook';
 import { GRACE_SECONDS } from '../scim/unfinished-groups';
 
 /** Which of a worker's jobs have something to do. */
-export type DueWork = Record<'catalogRows' | 'otherRows' | 'groups' | 'waiters' | 'owed' | 'feed' | 'webhook', boolean>;
+export type DueWork = Partial<
+  Record<'catalogRows' | 'otherRows' | 'groups' | 'waiters' | 'owed' | 'feed' | 'webhook', boolean>
+>;
+
+// This is a statement of its own, so that a lock on another job's table cannot hold up a revocation.
+const DUE_ROWS = `
+  select exists (select from privsync.inbox where due_at <= now() and is_catalog) as "catalogRows",
+         exists (select from privsync.inbox where due_at <= now() and not is_catalog) as "otherRows"`;
 
 const DUE_WORK = `
-  select exists (select from privsync.inbox where due_at <= now() and is_catalog) as "catalogRows",
-         exists (select from privsync.inbox where due_at <= now() and not is_catalog) as "otherRows",
-         exists (select from privsync.unfinished_groups where started_at < now() - interval '${GRACE_SECONDS} s') as groups,
+  select exists (select from privsync.unfinished_groups where started_at < now() - interval '${GRACE_SECONDS} s') as groups,
          exists (select from privsync.wake_ups) or exists (select from privsync.waiters where wake_at <= now()) as waiters,
          exists (select from privsync.outcomes
                  where taken_at is null and (started_at is null or started_at <= now() - interval '${SIGNAL_LEASE_MS} ms')) as owed,
@@ -17,6 +22,12 @@ const DUE_WORK = `
          or coalesce((select min(due_at) from privsync.feed_due) <= now(), false) as feed,
          not exists (select from privsync.webhook, privsync.feed_end where delivered_through >= position and ${IS_RENEWED}) as webhook`;
 
+/** The jobs that write the inbox. */
+export async function findDueRows(db: Queryable): Promise<DueWork> {
+  return (await db.query<DueWork>(DUE_ROWS))[0] as DueWork;
+}
+
+/** All other jobs. */
 export async function findDueWork(db: Queryable): Promise<DueWork> {
   return (await db.query<DueWork>(DUE_WORK))[0] as DueWork;
 }
