@@ -1,17 +1,15 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { createApi } from '../../src/http/api';
+import { listen } from '../../src/http/app';
+import { createLogger } from '../../src/observability/log';
+import { openResources } from '../../src/services/resources';
+import { readSettings } from '../../src/settings/settings';
 import { onCleanUp } from '../support/cleanup';
 import { apiAt } from '../support/http';
 import { OPERATOR_TOKEN, READ_TOKEN, startKeyServer } from '../support/key-server';
 import { account, DELETE, permission, role, server, user } from '../support/messages';
-import { nativeRequire } from '../support/native';
 import { connectProvider } from '../support/scim';
 import { createInstallation } from '../support/stack';
-
-const { createApi } = nativeRequire('../../dist/src/http/api');
-const { listen } = nativeRequire('../../dist/src/http/app');
-const { createLogger } = nativeRequire('../../dist/src/observability/log');
-const { openResources } = nativeRequire('../../dist/src/services/resources');
-const { readSettings } = nativeRequire('../../dist/src/settings/settings');
 
 /** Who may call each route, besides the operator. A route that is not listed here fails the test. */
 const RULES = {

@@ -10,7 +10,7 @@ interface Call {
   headers?: Record<string, string>;
 }
 
-/** It costs a third of what `fetch` does. */
+/** It costs less than `fetch`, which makes web streams for each answer. */
 async function exchange(url: string, method: string, body: string | Buffer | undefined, headers: object) {
   const sent = request(url, { method, headers }).on('error', () => {});
   const [response] = await once(sent.end(body), 'response');

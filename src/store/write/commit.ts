@@ -40,6 +40,7 @@ export async function commit(
 ): Promise<CommittedWrite[]> {
   await setAuthorship(tx, authorship);
   const changes = writes.map(({ change }) => upgradeChange(change));
+  // The fields are named one by one, since objects merged by spreading made an import markedly slower.
   const committed = (await write(tx, changes)).map(({ change, outcome, conflict, before }, index): CommittedWrite => {
     const { delivery, stage } = writes[index] as Write;
     return { change, outcome, conflict, before, delivery, stage };
