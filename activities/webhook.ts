@@ -1,22 +1,24 @@
 import { FEED_LIMITS } from '../src/feed/limits';
 import { bodyOf, fitPost, withoutLists } from '../src/feed/posts';
+import type { Logger } from '../src/observability/log';
 import type { WebhookSettings } from '../src/settings/webhook';
 import type { Database } from '../src/store/database/database';
 import { readEvents } from '../src/store/feed/events';
-import { keepWebhookInUse, noteWebhookFailure, readWebhook, saveWebhook } from '../src/store/feed/webhook';
-import { type PostFailure, postWebhook } from './post-webhook';
+import { saveWebhook, type WebhookRow } from '../src/store/feed/webhook';
+import { postWebhook } from './post-webhook';
 
-/** `more` asks for the next call at once. After a failure, that call makes the same post again. */
-export async function postNextEvents(
-  db: Database,
+/** A post is left to its worker for this long after its time-out, to store the result. */
+const SAVE_MS = 1000;
+
+/** Makes one attempt at the next post, unless another worker is first. If the same post must be made again, it says why. */
+export async function attemptPost(
+  { db, log }: { db: Database; log: Pick<Logger, 'warn'> },
   settings: WebhookSettings,
+  stored: WebhookRow,
   signal?: AbortSignal,
   limits = FEED_LIMITS,
-): Promise<'more' | 'idle' | PostFailure> {
-  const stored = (await keepWebhookInUse(db)) && (await readWebhook(db));
-  if (!stored) return 'idle';
-  const { deliveredThrough, postingThrough, feedEnd, maxEvents } = stored;
-  const isRetry = postingThrough > deliveredThrough;
+): Promise<string | undefined> {
+  const { deliveredThrough, postingThrough, feedEnd, maxEvents, isRetry } = stored;
   const end = isRetry ? postingThrough : feedEnd;
   const limit = Math.max(1, maxEvents);
   const range = { after: String(deliveredThrough), before: String(end + 1) };
@@ -29,22 +31,20 @@ export async function postNextEvents(
   // The post's end is stored first, so that every retry has the same events under the same id. An earlier release may
   // have begun one that is too large, which is then split.
   const row = { ...stored, postingThrough: through, splits: stored.splits + Number(isRetry && through !== end) };
-  if (!(await saveWebhook(db, stored, row))) return 'more';
+  if (!(await saveWebhook(db, stored, row, limits.postTimeoutMs + SAVE_MS))) return;
 
   const post = { id: `msg_${items.at(-1)?.id}${row.splits > 0 ? `_${row.splits}` : ''}`, body: bodyOf(items) };
   const failure = items.length > 0 && (await postWebhook(settings, post, { timeoutMs: limits.postTimeoutMs, signal }));
   if (!failure) {
-    await saveWebhook(db, row, { deliveredThrough: through, maxEvents: Math.min(maxEvents + 1, limits.eventsPerPost) });
-    return 'more';
+    const larger = Math.min(maxEvents + 1, limits.eventsPerPost);
+    await saveWebhook(db, row, { deliveredThrough: through, maxEvents: larger, lastFailure: null });
+    return;
   }
-  if (signal?.aborted) return failure;
-  await noteWebhookFailure(db, row, failure.message);
 
-  const retryAfterMs = failure.retryAfterMs && Math.min(failure.retryAfterMs, limits.retryAfterMs);
-  if (failure.status === 413 ? maxEvents > 0 : failure.isTimeout && items.length > 1) {
-    const half = Math.floor(items.length / 2);
-    await saveWebhook(db, row, { postingThrough: deliveredThrough, maxEvents: half, splits: row.splits + 1 });
-    if (!retryAfterMs) return 'more';
-  }
-  return { ...failure, retryAfterMs };
+  log.warn({ failure: failure.message }, 'cannot deliver the webhook');
+  const mustSplit = failure.status === 413 ? maxEvents > 0 : failure.isTimeout && items.length > 1;
+  const split = { postingThrough: deliveredThrough, maxEvents: Math.floor(items.length / 2), splits: row.splits + 1 };
+  const pauseMs = Math.min(failure.retryAfterMs ?? 0, limits.retryAfterMs);
+  await saveWebhook(db, row, { ...(mustSplit && split), lastFailure: failure.message }, pauseMs);
+  return mustSplit ? undefined : failure.message;
 }

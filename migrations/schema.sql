@@ -260,6 +260,7 @@ create table privsync.webhook (
   in_use_until timestamp with time zone not null,
   max_events integer not null default 100,
   splits integer not null default 0,
+  paused_until timestamp with time zone not null default '-infinity'::timestamp with time zone,
   CHECK (singleton),
   PRIMARY KEY (singleton)
 );

@@ -24,7 +24,7 @@ export function followChanges(): Promise<void> {
   return repeatUntilDone(recordEvents);
 }
 
-/** Posts the feed in order. A post is retried for as long as it takes. */
+/** Retries a post that has failed, for as long as it takes. */
 export function deliverWebhook(): Promise<void> {
   return repeatUntilDone(postEvents);
 }

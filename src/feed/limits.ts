@@ -38,14 +38,12 @@ export const FEED_LIMITS = {
   /** A receiver cannot ask for a longer pause, since revocations wait meanwhile. */
   retryAfterMs: 300_000,
 
-  /** How often a process looks for new events, for the webhook or for all its readers who wait. */
+  /** How often a process looks for new events, for all its readers who wait. */
   pollMs: 100,
   /** The longest that a reader may wait, which is less than most proxies allow. */
   waitSeconds: 30,
-  /** The webhook's activity stays this long after a post, so that a stream of events does not cost a workflow for each. */
-  lingerMs: 2000,
-  /** An activity hands back to its workflow after this long, however much is left. */
-  activityMs: 60_000,
+  /** The pruning's activity hands back to its workflow after this long, however much is left. */
+  pruneMs: 60_000,
 };
 
 export type FeedLimits = typeof FEED_LIMITS;

@@ -1,7 +1,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { attemptPost } from '../../activities/webhook';
 import { repeatUntil, retryUntil } from '../async/retry';
 import { OUTCOME_KEPT_MS, POLL_MS } from '../model/thresholds';
-import { keepWebhookInUse } from '../store/feed/webhook';
+import type { WebhookSettings } from '../settings/webhook';
+import { keepWebhookInUse, readDueWebhook } from '../store/feed/webhook';
 import { type DueWork, findDueRows, findDueWork } from '../store/sync/due-work';
 import { createPruneSchedule, runWebhookWorkflow } from '../temporal/feed';
 import { forgetOutcomes, startOwed, wakeWaiters } from './dispatch';
@@ -23,7 +25,21 @@ const SCHEDULE_CHECK_MS = 6 * 3_600_000;
 
 const pause = (ms: number): Promise<false> => delay(ms, false, { ref: false });
 
-function listJobs(resources: Resources): Job[] {
+/** A worker makes each post's first attempt, so that no throttle or outage of Temporal delays it. A workflow retries. */
+function listWebhookJobs(resources: Resources, webhook: WebhookSettings, stopping: AbortSignal): Job[] {
+  async function post(): Promise<boolean> {
+    await keepWebhookInUse(resources.db);
+    const stored = await readDueWebhook(resources.db);
+    return stored?.isRetry === false && !(await attemptPost(resources, webhook, stored, stopping));
+  }
+  const retry = (): Promise<false> => runWebhookWorkflow(resources.temporal).then(() => false);
+  return [
+    { purpose: 'post to the webhook', when: 'post', step: post },
+    { purpose: 'retry the webhook', when: 'failedPost', step: retry },
+  ];
+}
+
+function listJobs(resources: Resources, stopping: AbortSignal): Job[] {
   const { db, temporal, settings } = resources;
   const takeTurn = createFollower(resources);
 
@@ -32,10 +48,6 @@ function listJobs(resources: Resources): Job[] {
     if (settings.webhook) await keepWebhookInUse(db);
     // After the last turn, a pause lets writes gather and share a round.
     return (await takeTurn()) || pause(POLL_MS);
-  }
-  async function startWebhook(): Promise<false> {
-    if (await keepWebhookInUse(db)) await runWebhookWorkflow(temporal);
-    return false;
   }
   // The pause comes first, so that workflows which an outage cut off have the time to repeat their writes.
   async function forgetOldOutcomes(): Promise<false> {
@@ -57,7 +69,7 @@ function listJobs(resources: Resources): Job[] {
     { purpose: 'delete old outcomes', step: forgetOldOutcomes },
     { purpose: "work out the feed's events", when: 'feed', step: follow },
     { purpose: 'create the schedule that prunes the history', step: keepSchedule },
-    ...(settings.webhook ? [{ purpose: 'start the webhook', when: 'webhook', step: startWebhook } as const] : []),
+    ...(settings.webhook ? listWebhookJobs(resources, settings.webhook, stopping) : []),
   ];
 }
 
@@ -66,7 +78,7 @@ function listJobs(resources: Resources): Job[] {
  * waits for another. Each keeps its progress in PostgreSQL, so a step that is cut off is taken again.
  */
 export function startJobs(resources: Resources, stopping: AbortSignal): void {
-  const idle = new Set(listJobs(resources));
+  const idle = new Set(listJobs(resources, stopping));
   const warn = (purpose: string) => (error: unknown) => resources.log.warn({ error }, `cannot ${purpose}`);
 
   async function run(job: Job): Promise<void> {

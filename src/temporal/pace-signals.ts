@@ -3,7 +3,7 @@ import { describeError } from '../model/errors';
 
 /*
  * Under a namespace's quota, Temporal serves signals before workers' polls. A caller that signals as fast as it may
- * thus stops every workflow of the namespace, the webhook's included, until it is done.
+ * thus stops every workflow of the namespace until it is done.
  */
 
 /** Each signal leads to a poll and a completion, so this fills three quarters of the quota. */

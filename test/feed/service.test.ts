@@ -140,8 +140,8 @@ test('a post is repeated as it was until it succeeds, and meanwhile the lag is s
     /yet to deliver: 151 \(the oldest for \d+ s\)\n +The receiver answered 307/,
   );
 
+  await eventually(() => stack.workflow('webhook').terminate());
   receiver.answer = () => 200;
-  await stack.workflow('webhook').terminate();
   await eventually(async () =>
     expect(receiver.events()).toEqual((await readAll(stack.store, { cursor: before })).items),
   );
@@ -155,17 +155,17 @@ test('a post is repeated as it was until it succeeds, and meanwhile the lag is s
 
 test('Retry-After sets the time of the next attempt, also when the receiver had been working', async () => {
   await eventually(async () => expect((await status()).webhook.undeliveredEvents).toBe(0));
-  receiver.headers = { 'retry-after': '200' };
-  const answers = [204];
-  receiver.answer = () => answers.pop() ?? 429;
+  receiver.headers = { 'retry-after': '2' };
+  const answers = [429, 429, 204];
+  const times = [];
+  receiver.answer = () => {
+    times.push(Date.now());
+    return answers.pop() ?? 204;
+  };
   await stack.store.write(range(101).map((n) => user(`limited${n}`)));
-  await eventually(async () => {
-    const [{ currentRetryInterval }] = (await stack.workflow('webhook').describe()).raw.pendingActivities;
-    expect(Number(currentRetryInterval.seconds)).toBe(200);
-  });
-  expect(receiver.posts.filter(({ status }) => status === 429)).toHaveLength(1);
-  receiver.answer = () => 204;
-  await stack.workflow('webhook').terminate();
+  await eventually(() => expect(times).toHaveLength(4));
+  // The first refusal is of a worker's attempt, and the second of the workflow's.
+  expect(Math.min(times[2] - times[1], times[3] - times[2])).toBeGreaterThanOrEqual(2000);
   await eventually(async () => expect((await status()).webhook.undeliveredEvents).toBe(0));
 });
 

@@ -4,9 +4,12 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { Webhook } from 'standardwebhooks';
+import { attemptPost } from '../../activities/webhook';
 import { FEED_LIMITS } from '../../src/feed/limits';
 import { readFeed } from '../../src/reader/feed';
 import { createFollower } from '../../src/services/follower';
+import { readWebhookSettings } from '../../src/settings/webhook';
+import { readDueWebhook } from '../../src/store/feed/webhook';
 import { createDirectory } from '../../src/store/read/directory';
 import { findDueWork } from '../../src/store/sync/due-work';
 import { modeFor, writeChanges } from '../../src/store/write/write-changes';
@@ -86,6 +89,16 @@ export async function writeUncommitted({ db }: Store, messages: object[]) {
   onCleanUp(tx.release);
   await writeChanges(tx, changes);
   return () => tx.commit().finally(tx.release);
+}
+
+/** Gives `idle` if no post is due, the failure if this post must be made again, and otherwise `more`. */
+export async function postNext({ db }: Pick<Store, 'db'>, env: object, limits: object = {}) {
+  const stored = await readDueWebhook(db);
+  if (!stored) return 'idle';
+  const deps = { db, log: { warn() {} } };
+  return (
+    (await attemptPost(deps, readWebhookSettings(env), stored, undefined, { ...FEED_LIMITS, ...limits })) ?? 'more'
+  );
 }
 
 export const createSecret = () => `whsec_${randomBytes(32).toString('base64')}`;

@@ -1,9 +1,9 @@
-import { postNextEvents } from '../../activities/webhook';
-import { FEED_LIMITS } from '../../src/feed/limits';
 import { readWebhookSettings } from '../../src/settings/webhook';
 import { keepWebhookInUse } from '../../src/store/feed/webhook';
+import { findDueWork } from '../../src/store/sync/due-work';
+import { eventually } from '../support/eventually';
 import { permission, range, user } from '../support/messages';
-import { createFollowedStore, type FollowedStore, follow, startReceiver } from './support';
+import { createFollowedStore, type FollowedStore, follow, postNext, startReceiver } from './support';
 
 let store: FollowedStore;
 let receiver: Awaited<ReturnType<typeof startReceiver>>;
@@ -17,12 +17,11 @@ beforeEach(async () => {
   await keepWebhookInUse(store.db);
 });
 
-const postNext = (limits = {}, env = {}) =>
-  postNextEvents(store.db, readWebhookSettings({ ...receiver.env, ...env }), undefined, { ...FEED_LIMITS, ...limits });
+const post = (limits = {}, env = {}) => postNext(store, { ...receiver.env, ...env }, limits);
 
 async function postAll(limits?: object, env?: object) {
   for (let result; result !== 'idle'; ) {
-    result = await postNext(limits, env);
+    result = await post(limits, env);
     expect(['more', 'idle']).toContain(result);
   }
 }
@@ -70,7 +69,7 @@ test('after a 413 a post is split under new ids, and later ones stay small', asy
 test('after a 413 for one event it loses its lists, and if that is refused too, it is kept', async () => {
   await writeUsers(1, 100);
   receiver.answer = () => 413;
-  expect([await postNext(), await postNext()]).toMatchObject(['more', { message: 'The receiver answered 413.' }]);
+  expect([await post(), await post()]).toMatchObject(['more', 'The receiver answered 413.']);
   expectEachIdOnce();
   receiver.answer = (body) => (body.length > 1000 ? 413 : 204);
   await postAll();
@@ -81,7 +80,7 @@ test('after a time-out a post is split under new ids, but one event keeps its id
   await writeUsers(2, 10);
   receiver.answer = () => 'never';
   const impatient = { postTimeoutMs: 50 };
-  expect([await postNext(impatient), await postNext(impatient)]).toMatchObject(['more', { isTimeout: true }]);
+  expect([await post(impatient), await post(impatient)]).toMatchObject(['more', expect.stringContaining('no answer')]);
   receiver.answer = (body) => (JSON.parse(body).data.items.length > 1 ? 'never' : 204);
   await postAll();
   const events = await store.readNew();
@@ -90,16 +89,41 @@ test('after a time-out a post is split under new ids, but one event keeps its id
 });
 
 test.each([
-  ['120', 120_000],
-  ['86400', 300_000],
-  ['Fri, 01 Jan 2100 00:00:00 GMT', 300_000],
-  ['Thu, 01 Jan 2015 00:00:00 GMT', undefined],
-  ['0', undefined],
-  ['soon', undefined],
-])('Retry-After: %s asks for a pause of %s ms', async (header, retryAfterMs) => {
+  ['120', 120],
+  ['86400', 300],
+  ['Fri, 01 Jan 2100 00:00:00 GMT', 300],
+  ['Thu, 01 Jan 2015 00:00:00 GMT', 0],
+  ['0', 0],
+  ['soon', 0],
+])('Retry-After: %s asks for a pause of %s s', async (header, seconds) => {
   await write([user('v')]);
   Object.assign(receiver, { answer: () => 429, headers: { 'retry-after': header } });
-  expect(await postNext()).toEqual({ message: 'The receiver answered 429.', status: 429, retryAfterMs });
+  const now = async () => (await store.db.query('select now()'))[0].now.getTime();
+  const before = await now();
+  expect(await post()).toBe('The receiver answered 429.');
+  const [{ until }] = await store.db.query('select paused_until as until from privsync.webhook');
+  expect(until - 1000 * seconds).toBeGreaterThanOrEqual(before);
+  expect(until - 1000 * seconds).toBeLessThanOrEqual(await now());
+  expect(await post()).toBe(seconds > 0 ? 'idle' : 'The receiver answered 429.');
+});
+
+test('of several workers one makes a post, and the others leave it until its time is up', async () => {
+  await write([user('v')]);
+  let answer;
+  receiver.answer = () => new Promise((resolve) => (answer = resolve));
+  const attempts = range(5).map(() => post());
+  await eventually(() => expect(answer).toBeDefined());
+  await write([user('w')]);
+  expect(await post()).toBe('idle');
+  expect(await findDueWork(store.db)).toMatchObject({ post: false, failedPost: false });
+
+  await store.db.query("update privsync.webhook set paused_until = paused_until - interval '16 s'");
+  expect(await findDueWork(store.db)).toMatchObject({ post: false, failedPost: true });
+  receiver.answer = () => 204;
+  answer(204);
+  await Promise.all(attempts);
+  await postAll();
+  expect(sizes()).toEqual([1, 1]);
 });
 
 test('with PRIVSYNC_WEBHOOK_EVENTS=losses, a revocation behind an import is the first and only post', async () => {
@@ -111,7 +135,7 @@ test('with PRIVSYNC_WEBHOOK_EVENTS=losses, a revocation behind an import is the 
   await postAll({}, { PRIVSYNC_WEBHOOK_EVENTS: 'losses' });
   expect(sizes()).toEqual([1]);
   expect(receiver.events()).toMatchObject([{ userId: 'u', lost: ['A'] }]);
-  expect(() => postNext({}, { PRIVSYNC_WEBHOOK_EVENTS: 'loss' })).toThrow(
+  expect(() => readWebhookSettings({ ...receiver.env, PRIVSYNC_WEBHOOK_EVENTS: 'loss' })).toThrow(
     'PRIVSYNC_WEBHOOK_EVENTS must be all or losses',
   );
 });

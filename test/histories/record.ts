@@ -29,7 +29,8 @@ runScript(async () => {
   const answers = [500];
   receiver.answer = () => answers.pop() ?? 204;
   await save('synced', await send(user('synced', { roleIds: ['reader'] }), 'synced'));
-  for (const id of ['feed', 'webhook']) await eventually(() => workflow(id).result()).then(() => save(id, id));
+  await eventually(() => workflow('webhook').result());
+  await save('webhook', 'webhook');
   await temporal.schedule.getHandle('privsync-prune').trigger();
   const pruning = await eventually(async () => (await list("WorkflowType = 'pruneHistory'"))[0] ?? assert.fail());
   await workflow(pruning).result();

@@ -51,8 +51,8 @@ test.concurrent('when Temporal comes back without the namespace, the worker says
 
 const LEAVERS = range(4).map((n) => `leaver${n}`);
 
-test.concurrent('a webhook is not kept waiting for the end of a request that Temporal throttles', async () => {
-  const [{ env, store, list }, receiver] = await Promise.all([
+test.concurrent('a webhook waits neither for a request that Temporal throttles, nor for Temporal to come back', async () => {
+  const [{ server: temporalServer, env, store }, receiver] = await Promise.all([
     installOnOwnTemporal(['frontend.namespaceRPS=10']),
     startReceiver(),
   ]);
@@ -70,12 +70,14 @@ test.concurrent('a webhook is not kept waiting for the end of a request that Tem
   apiAt(server.url)
     .post('/v1/messages', toLines(range(2700).map((n) => user(`u${n}`))))
     .then(noteAnswer, noteAnswer);
-  // By now the burst that Temporal allows is spent. The first posts can still use the polls that were waiting.
-  await eventually(async () => expect(await list("WorkflowId = 'user:u50'")).toHaveLength(1), undefined, 1000);
+  await told('u2699', 'active');
   for (const id of LEAVERS) {
+    if (id === LEAVERS.at(-1)) {
+      expect(isAnswered).toBe(false);
+      await temporalServer.kill();
+    }
     await store.write([user(id, DELETE, 2)]);
     await told(id, 'archived');
   }
-  expect(isAnswered).toBe(false);
   await server.kill('SIGKILL');
 });

@@ -1,8 +1,6 @@
 import { dirname, join } from 'node:path';
-import { postNextEvents } from '../../activities/webhook';
-import { readWebhookSettings } from '../../src/settings/webhook';
 import { migrate } from '../../src/store/database/migrate';
-import { brief, follow, readAll, startReceiver } from '../feed/support';
+import { brief, follow, postNext, readAll, startReceiver } from '../feed/support';
 import { toChange } from '../support/changes';
 import { onCleanUp } from '../support/cleanup';
 import { createDatabase, openStore } from '../support/database';
@@ -47,7 +45,7 @@ async function openReleased() {
 
 async function postAll({ db }) {
   const receiver = await startReceiver();
-  while ((await postNextEvents(db, readWebhookSettings(receiver.env))) === 'more');
+  while ((await postNext({ db }, receiver.env)) === 'more');
   return receiver;
 }
 

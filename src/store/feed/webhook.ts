@@ -11,50 +11,49 @@ const REGISTER = `
 /** Workers renew the seven days once an hour. */
 export const IS_RENEWED = "in_use_until > now() + interval '6 days 23 hours'";
 
-const STATE = `
-  select delivered_through < (select position from privsync.feed_end) as "isBehind"
-  from privsync.webhook where ${IS_RENEWED}`;
-
-/** Notes in the store that this worker has a webhook, and gives whether that has events to deliver. */
-export async function keepWebhookInUse(db: Queryable): Promise<boolean> {
-  const [state] = await db.query<{ isBehind: boolean }>(STATE);
-  if (!state) await db.write(REGISTER);
-  return state?.isBehind ?? false;
+/** Notes in the store that this worker has a webhook. */
+export async function keepWebhookInUse(db: Queryable): Promise<void> {
+  if ((await db.query(`select from privsync.webhook where ${IS_RENEWED}`)).length === 0) await db.write(REGISTER);
 }
 
 /** Positions are in the feed. */
 export interface WebhookRow {
   deliveredThrough: number;
-  /** If this is further, it is the end of the post in hand. */
   postingThrough: number;
+  /** The post that ends at `postingThrough` has failed, or its worker has died. */
+  isRetry: boolean;
   feedEnd: number;
   maxEvents: number;
   splits: number;
+  lastFailure: string | null;
 }
 
-const READ = `
+export const DUE_WEBHOOK = `
   select delivered_through::float8 as "deliveredThrough", posting_through::float8 as "postingThrough",
-         position::float8 as "feedEnd", max_events as "maxEvents", splits
-  from privsync.webhook, privsync.feed_end`;
+         posting_through > delivered_through as "isRetry", position::float8 as "feedEnd", max_events as "maxEvents",
+         splits, last_failure as "lastFailure"
+  from privsync.webhook, privsync.feed_end where delivered_through < position and paused_until <= now()`;
 
-export async function readWebhook(db: Queryable): Promise<WebhookRow | undefined> {
-  return (await db.query<WebhookRow>(READ))[0];
+/** Gives undefined unless there are events to post now. */
+export async function readDueWebhook(db: Queryable): Promise<WebhookRow | undefined> {
+  return (await db.query<WebhookRow>(DUE_WEBHOOK))[0];
 }
 
 const SAVE = `
   update privsync.webhook
-  set delivered_through = $4, posting_through = $5, max_events = $6, splits = $7,
-      last_failure = case when delivered_through = $4 then last_failure end
+  set delivered_through = $4, posting_through = $5, max_events = $6, splits = $7, last_failure = $8,
+      paused_until = now() + $9 * interval '1 ms'
   where (delivered_through, posting_through, splits) = ($1, $2, $3) returning true`;
 
 /** Gives false, and changes nothing, if another worker has moved the webhook on since `from` was read. */
-export async function saveWebhook(db: Queryable, from: WebhookRow, change: Partial<WebhookRow>): Promise<boolean> {
-  const { deliveredThrough, postingThrough, maxEvents, splits } = { ...from, ...change };
+export async function saveWebhook(
+  db: Queryable,
+  from: WebhookRow,
+  change: Partial<WebhookRow>,
+  pauseMs = 0,
+): Promise<boolean> {
+  const { deliveredThrough, postingThrough, maxEvents, splits, lastFailure } = { ...from, ...change };
   const expected = [from.deliveredThrough, from.postingThrough, from.splits];
-  return (await db.write(SAVE, [...expected, deliveredThrough, postingThrough, maxEvents, splits])).length > 0;
-}
-
-export async function noteWebhookFailure(db: Queryable, from: WebhookRow, failure: string): Promise<void> {
-  const text = 'update privsync.webhook set last_failure = $2 where delivered_through = $1';
-  await db.write(text, [from.deliveredThrough, failure]);
+  const values = [...expected, deliveredThrough, postingThrough, maxEvents, splits, lastFailure, pauseMs];
+  return (await db.write(SAVE, values)).length > 0;
 }

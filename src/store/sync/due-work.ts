@@ -1,11 +1,11 @@
 import { SIGNAL_LEASE_MS } from '../../model/thresholds';
 import type { Queryable } from '../database/database';
-import { IS_RENEWED } from '../feed/webhook';
+import { DUE_WEBHOOK, IS_RENEWED } from '../feed/webhook';
 import { GRACE_SECONDS } from '../scim/unfinished-groups';
 
 /** Which of a worker's jobs have something to do. */
 export type DueWork = Partial<
-  Record<'catalogRows' | 'otherRows' | 'groups' | 'waiters' | 'owed' | 'feed' | 'webhook', boolean>
+  Record<'catalogRows' | 'otherRows' | 'groups' | 'waiters' | 'owed' | 'feed' | 'post' | 'failedPost', boolean>
 >;
 
 // This is a statement of its own, so that a lock on another job's table cannot hold up a revocation.
@@ -20,7 +20,9 @@ const DUE_WORK = `
                  where taken_at is null and (started_at is null or started_at <= now() - interval '${SIGNAL_LEASE_MS} ms')) as owed,
          exists (select from privsync.feed_queue) or exists (select from privsync.feed_tasks)
          or coalesce((select min(due_at) from privsync.feed_due) <= now(), false) as feed,
-         not exists (select from privsync.webhook, privsync.feed_end where delivered_through >= position and ${IS_RENEWED}) as webhook`;
+         exists (select from (${DUE_WEBHOOK}) as due where not "isRetry")
+         or not exists (select from privsync.webhook where ${IS_RENEWED}) as post,
+         exists (select from (${DUE_WEBHOOK}) as due where "isRetry") as "failedPost"`;
 
 /** The jobs that write the inbox. */
 export async function findDueRows(db: Queryable): Promise<DueWork> {
