@@ -56,12 +56,17 @@ const lossOfAnother = (stack: Stack, arrives: (userId: string, cursor: string) =
 const longest = (times: number[], target: number) =>
   `${Math.max(...times)} ms (target ${target}${Math.max(...times) > target ? ', missed' : ''})`;
 
-/** Runs the load until all its events are in the feed. It gives a line of the report. */
-async function loseDuring(name: string, stack: Stack, load: () => Promise<unknown>) {
+/** Runs the load, by default until all its events are in the feed. It gives a line of the report. */
+async function loseDuring(
+  name: string,
+  stack: Stack,
+  load: () => Promise<unknown>,
+  until = () => settledCursor(stack),
+) {
   const inFeed = async (userId: string, cursor: string) =>
     assert.equal((await readPage(stack, cursor, 30, { userId, only: 'losses' })).items.length, 1);
   const [losses, holds] = await measureDuring(
-    load().then(() => settledCursor(stack)),
+    load().then(until),
     lossOfAnother(stack, inFeed),
     eventLoopOf(stack.worker),
   );
@@ -213,7 +218,7 @@ export async function feedLosses(stack: Stack, data: Data) {
   return [...lines, await atWebhook(stack, data), await largeAnswers(stack)].join('\n');
 }
 
-// Each statement writes 2,000 users and an account. The users name nothing that is written, so they need no references.
+// Each statement writes 2,000 users and an account, and no references.
 const WRITE_MANY = `
   insert into privsync.entities (kind, id, version, content)
   select case n when 0 then 'account' else 'user' end, md5($1 || '.' || n), $2,
@@ -221,12 +226,15 @@ const WRITE_MANY = `
   from generate_series(0, 2000) as n
   on conflict (kind, id) do update set version = excluded.version, content = excluded.content`;
 
+const INDEX_HOLDERS = `
+  insert into privsync.refs select 'role', 'all', kind, id from privsync.entities where kind = 'user' and version = '2'`;
+
 export async function feedBacklog(stack: Stack, data: Data) {
   const { db, hold } = stack.store;
   const lines = [];
   async function backlogRate(count: number) {
     await seedCatalog(stack, data);
-    await stack.store.write([permission('PROBE'), permission('SHARED')]);
+    await stack.store.write([permission('PROBE'), permission('SHARED'), role('all', { permissionIds: ['PROBE'] })]);
     await settledCursor(stack);
     const resume = await hold('select from privsync.feed for update');
     async function writeEach(version: string, ...contents: object[]) {
@@ -238,11 +246,14 @@ export async function feedBacklog(stack: Stack, data: Data) {
     }
     await writeEach('1', {}, { permissionIds: ['SHARED'] });
     await db.query('delete from privsync.feed_queue');
-    await writeEach('2', { active: false }, {});
+    await writeEach('2', { active: false }, { roleIds: ['all'] });
     const name = `${count.toLocaleString('en')} changed users are queued`;
     return rateOf(count, async () => lines.push(await loseDuring(name, stack, resume)));
   }
   const [small, large] = [await backlogRate(100_000), await backlogRate(1_000_000)];
   report('The events of a million queued changes', 'those of 100,000', [large], [small], 0.9);
+  await db.write({ text: INDEX_HOLDERS, timeoutMs: 600_000 });
+  const edit = () => stack.store.write([role('all', {}, 2)]);
+  lines.push(await loseDuring('a role of a million holders loses a permission', stack, edit, () => delay(15_000)));
   return lines.join('\n');
 }

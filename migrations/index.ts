@@ -15,7 +15,7 @@ import { up as validity } from './013-validity';
 import { up as providers } from './014-providers';
 import { up as processes } from './015-processes';
 import { up as authors } from './016-authors';
-import { up as webhookPause } from './017-webhook-pause';
+import { up as feedPages } from './017-feed-pages';
 
 /** In order. A released migration is never edited, and none is ever undone: add a new one instead. */
 export const MIGRATIONS: Record<string, (knex: Knex) => Promise<void>> = {
@@ -35,5 +35,5 @@ export const MIGRATIONS: Record<string, (knex: Knex) => Promise<void>> = {
   '014-providers': providers,
   '015-processes': processes,
   '016-authors': authors,
-  '017-webhook-pause': webhookPause,
+  '017-feed-pages': feedPages,
 };

@@ -118,8 +118,11 @@ create table privsync.feed_tasks (
   urgency smallint not null,
   lane text collate "C" not null,
   place bigint not null,
-  reference text collate "C",
   written_at timestamp with time zone,
+  target_kind text collate "C",
+  target_id text collate "C",
+  more_after text collate "C",
+  again_since timestamp with time zone,
   PRIMARY KEY (id)
 );
 
@@ -676,13 +679,15 @@ CREATE INDEX feed_queue_of_accounts ON privsync.feed_queue USING btree (tenant_i
 
 CREATE INDEX feed_tasks_by_lane ON privsync.feed_tasks USING btree (lane, place);
 
-CREATE INDEX feed_tasks_by_reference ON privsync.feed_tasks USING btree (reference) WHERE (reference IS NOT NULL);
-
 CREATE INDEX feed_tasks_by_since ON privsync.feed_tasks USING btree (since);
+
+CREATE UNIQUE INDEX feed_tasks_by_target ON privsync.feed_tasks USING btree (target_kind, target_id, urgency) WHERE (target_kind IS NOT NULL);
 
 CREATE INDEX feed_tasks_in_bulk ON privsync.feed_tasks USING btree (written_at) WHERE (urgency = 3);
 
 CREATE INDEX feed_tasks_in_turn ON privsync.feed_tasks USING btree (urgency, place, size);
+
+CREATE INDEX feed_tasks_of_targets ON privsync.feed_tasks USING btree (since) WHERE (target_kind IS NOT NULL);
 
 CREATE INDEX history_servers_by_tenant ON privsync.history USING btree (COALESCE(tenant_id, ''::text), id) WHERE (kind = 'server'::text);
 

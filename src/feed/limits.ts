@@ -7,6 +7,8 @@ export const FEED_LIMITS = {
 
   /** The users of one task. A turn takes tasks until it has so many, which spreads the cost of its commit. */
   usersPerTask: 500,
+  /** The holders that a round lists, of all that was written. The rest are listed as their turn comes. */
+  holdersPerRound: 20_000,
   /** A turn's users share this many events. One who would need more than their share gets one for all their changes. */
   eventsPerTurn: 3000,
   /** The references, authorities and targets that examining one user may look at. It bounds a hold of the event loop. */

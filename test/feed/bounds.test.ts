@@ -120,6 +120,21 @@ describe('nobody holds up a loss', () => {
     expect(earlier.length + later.length).toBeLessThan(2 * holders.length);
   });
 
+  test.each([1, 3, 4])(
+    'a holder who leaves a role after %i turns of its listing is told of its loss',
+    async (turns) => {
+      const others = (fields: object, seconds: number) => range(9).map((n) => user(`y${n}`, fields, seconds));
+      await store.startWith(...crowd(5, hasA), ...others({}, 1));
+      await store.write([role('a', {}, 2)]);
+      const takeTurn = newFollower(store, { usersPerTask: 1 });
+      for (const _turn of range(turns)) await takeTurn();
+      // The leaver is the last of many, so the listing ends before their own turn comes.
+      for (const message of [...others({ locked: true }, 2), user('x4', {}, 2)]) await store.write([message]);
+      const losses = (await store.newEvents({ usersPerTask: 1 })).filter((it) => it.startsWith('x'));
+      expect(losses.sort()).toEqual(range(5).map((n) => `x${n} active -A by role:a`));
+    },
+  );
+
   test('two tenants with much to tell take turns', async () => {
     const second = range(50).map((n) => user(`y${n}`, { tenantId: 'second', roleIds: ['theirs'] }));
     const theirs = (permissionIds: string[], seconds: number) =>
@@ -156,25 +171,42 @@ describe('nobody holds up a loss', () => {
   });
 });
 
+/** The rows that PostgreSQL reads for the work, in the transactions of the store that it is given. */
+async function countRowsRead(work: (counted: FollowedStore) => Promise<unknown>) {
+  const ROWS_READ = `
+    select sum(pg_stat_get_xact_tuples_returned(oid))::int as rows from pg_class where relnamespace = 'privsync'::regnamespace`;
+  let rows = 0;
+  async function begin(mode) {
+    const tx = await store.db.begin(mode);
+    const [before] = await tx.query(ROWS_READ);
+    async function commit() {
+      rows += (await tx.query(ROWS_READ))[0].rows - before.rows;
+      await tx.commit();
+    }
+    return { ...tx, commit };
+  }
+  await work({ ...store, db: { ...store.db, begin } });
+  return rows;
+}
+
+test("a turn's work does not grow with the holders of a role", async () => {
+  async function rowsReadFor(holders: number) {
+    await store.startWith(...crowd(holders, hasA));
+    await store.write([role('a', {}, 2)]);
+    return countRowsRead((counted) => newFollower(counted, SMALL)());
+  }
+  const [small, large] = [await rowsReadFor(30), await rowsReadFor(2000)];
+  expect(small).toBeGreaterThan(10);
+  expect(large).toBeLessThan(small + 1000);
+});
+
 test('a backlog of changed users, with accounts among them, costs in proportion to its size', async () => {
-  const ROWS_READ = 'select sum(seq_tup_read + idx_tup_fetch)::int as rows from pg_stat_xact_user_tables';
   async function rowsReadFor(writes: number) {
     const usersOf = (n: number, fields: object, seconds: number) =>
       range(20).map((m) => user(`x${n}.${m}`, fields, seconds));
     await store.startWith(...accounts(writes), ...range(writes).flatMap((n) => usersOf(n, hasA, 1)));
     for (const n of range(writes)) await store.write([...usersOf(n, {}, 2), account(`c${n}`, { active: false }, 2)]);
-    let rows = 0;
-    async function begin(mode) {
-      const tx = await store.db.begin(mode);
-      const [before] = await tx.query(ROWS_READ);
-      const commit = () =>
-        tx
-          .query(ROWS_READ)
-          .then(([after]) => (rows += after.rows - before.rows))
-          .then(tx.commit);
-      return { ...tx, commit };
-    }
-    await follow({ ...store, db: { ...store.db, begin } }, { usersPerTask: 20 });
+    const rows = await countRowsRead((counted) => follow(counted, { usersPerTask: 20 }));
     expect(await store.readNew()).toHaveLength(20 * writes);
     return rows;
   }

@@ -20,6 +20,7 @@ const ACCOUNT_IDS = ['a0', 'a1', 'a2'];
 /** With these, a turn seldom gets through its users, events are shared, and many are cautious. */
 const TIGHT = {
   usersPerTask: 2,
+  holdersPerRound: 1,
   eventsPerTurn: 2,
   workPerUser: 150,
   workPerTurn: 100,

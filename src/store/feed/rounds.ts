@@ -36,8 +36,7 @@ export async function lockFeed(tx: Queryable): Promise<FeedRow | undefined> {
   return row;
 }
 
-// This is one statement, so that privsync.refs is read in just the state that the round ends in. A user who has since
-// stopped naming something was written too, and is listed for that.
+// This is one statement, so that what names what is read in just the state that the round ends in.
 const OPEN_ROUND = `
   with recursive
   opened as (
@@ -74,43 +73,50 @@ const OPEN_ROUND = `
       where kind = 'server') as found
     order by kind, id, urgency),
 
-  lists (tenant_id, urgency, reference, written_at, user_ids) as materialized (
-    select tenant_id,
-           case when effect = 'new' and sum(size) over (partition by write_id) >= $3 then 3 else urgency end,
-           null, in_force_at, ids
+  lists (tenant_id, urgency, written_at, total, user_ids) as (
+    select tenant_id, case when effect = 'new' and sum(size) over (partition by write_id) >= $3 then 3 else urgency end,
+           in_force_at, size, ids
     from taken where kind = 'user' and effect <> 'none'
     union all
-    select tenant_id, 1, null, null, array_agg(user_id) from privsync.feed_due
-    where due_at > $1 and due_at <= (select round from opened) group by tenant_id
+    select tenant_id, 1, null, count(*), array_agg(user_id) from privsync.feed_due
+    where due_at > $1 and due_at <= (select round from opened) group by tenant_id),
+  first_page (size) as (select greatest(1, least($2, $4 / greatest(1, count(*)))) from named),
+  parts (tenant_id, urgency, written_at, total, number, user_ids, target_kind, target_id, more_after) as (
+    select tenant_id, urgency, written_at, total, part.*, null, null, null from lists, lateral (
+      select (number - 1) / $2, array_agg(id) from unnest(user_ids) with ordinality as listed (id, number) group by 1) as part
     union all
-    -- A holder who is still waiting because of an earlier write will be told of this one too.
-    select tenant_id, urgency, kind || ':' || id, null, array(
-      select holder_id from privsync.refs where target_kind = named.kind and target_id = named.id and holder_kind = 'user'
-      except
-      select unnest(user_ids) from privsync.feed_tasks
-      where reference = named.kind || ':' || named.id and urgency <= named.urgency
-      order by 1)
-    from named),
+    select tenant_id, urgency, null, case cardinality(user_ids) when first_page.size then $2 else cardinality(user_ids) end,
+           0, user_ids, kind, id, user_ids[first_page.size]
+    from named, first_page, lateral (
+      select array(select holder_id from privsync.refs
+                   where target_kind = named.kind and target_id = named.id and holder_kind = 'user'
+                   order by holder_id limit first_page.size) as user_ids offset 0) as page
+    where user_ids <> '{}'),
 
   -- Each tenant has its own lanes, and a list shares one only with lists of its own kind and order of magnitude.
   tasks as (
-    select urgency, reference, written_at, part.*,
-           concat_ws(' ', urgency, reference is null, length(cardinality(lists.user_ids)::text), tenant_id) as lane
-    from lists, lateral (
-      select (number - 1) / $2 as number, array_agg(id) as user_ids, count(*) as size
-      from unnest(lists.user_ids) with ordinality as listed (id, number) group by 1) as part),
+    select *, cardinality(user_ids) as size,
+           concat_ws(' ', urgency, target_kind is null, length(total::text), tenant_id) as lane from parts),
+  -- A new lane joins level with the one whose turn it is.
+  lanes as materialized (
+    select lane, coalesce((select place + size from privsync.feed_tasks where lane = used.lane order by place desc limit 1),
+                          (select min(place) from privsync.feed_tasks where urgency = used.urgency), 0) as start
+    from (select distinct lane, urgency from tasks) as used),
+  -- A user who stops naming a target is not on its later pages. So the task for their own loss keeps its round open.
+  oldest (since) as (select least($1, min(since)) from privsync.feed_tasks where target_kind is not null),
   added as (
-    insert into privsync.feed_tasks (user_ids, size, since, urgency, lane, reference, written_at, place)
-    select user_ids, size, $1, urgency, lane, reference, written_at,
-           coalesce((select place + size from privsync.feed_tasks where lane = tasks.lane order by place desc limit 1),
-                    (select min(place) from privsync.feed_tasks where urgency = tasks.urgency), 0)
-           + sum(size) over (partition by lane order by written_at, reference, number rows unbounded preceding) - size
-    from tasks)
+    insert into privsync.feed_tasks (user_ids, size, since, urgency, lane, written_at, target_kind, target_id, more_after, place)
+    select user_ids, size, case when target_kind is null and urgency = 1 then (table oldest) else $1 end,
+           urgency, lane, written_at, target_kind, target_id, more_after,
+           start + sum(size) over (partition by lane order by written_at, target_id, number rows unbounded preceding) - size
+    from tasks join lanes using (lane)
+    on conflict (target_kind, target_id, urgency) where target_kind is not null
+    do update set again_since = coalesce(feed_tasks.again_since, $1))
   select ${asInstant('round')} as round from opened`;
 
 /** Takes in the new writes and the dates that have come, and lists whom they may affect as tasks. Gives the round. */
 export async function openRound(tx: Queryable, previous: Instant, limits: FeedLimits): Promise<Instant> {
-  const values = [previous, limits.usersPerTask, limits.bulkUsers];
+  const values = [previous, limits.usersPerTask, limits.bulkUsers, limits.holdersPerRound];
   const [row] = await tx.query<{ round: Instant }>({ text: OPEN_ROUND, timeoutMs: 10 * SLOW_MS }, values);
   return (row as { round: Instant }).round;
 }

@@ -6,13 +6,14 @@ import type { Queryable } from '../database/database';
 export interface FeedTask {
   id: string;
   userIds: string[];
+  hasNextPage: boolean;
 }
 
 const NEXT_TASKS = `
   with bulk as (
     select max(written_at) > now() - $2 * interval '1 ms' and min(written_at) > now() - $3 * interval '1 ms' as must_wait
     from privsync.feed_tasks where urgency = 3)
-  select id, user_ids as "userIds" from (
+  select id, user_ids as "userIds", more_after is not null or again_since is not null as "hasNextPage" from (
     select *, sum(size) over (order by urgency, place, size rows unbounded preceding) - size as users_before
     from privsync.feed_tasks where urgency <= (select case when must_wait then 2 else 3 end from bulk)
     order by urgency, place, size limit $1) as head
@@ -27,6 +28,20 @@ export function readNextTasks(tx: Queryable, limits: FeedLimits): Promise<FeedTa
 const SHORTEN = `
   update privsync.feed_tasks set user_ids = $2, size = cardinality($2::text[]), place = place + $3 where id = $1`;
 
+// After its last page, a task whose target was written again starts over. Even with an empty page it stays until the
+// next turn, which takes in the write of any user who had left that page.
+const TURN_PAGE = `
+  update privsync.feed_tasks as task
+  set (user_ids, size, more_after) = (
+        select coalesce(array_agg(holder_id order by holder_id), '{}'), count(*), case count(*) when $2 then max(holder_id) end
+        from (select holder_id from privsync.refs
+              where target_kind = task.target_kind and target_id = task.target_id and holder_kind = 'user'
+                and holder_id > coalesce(task.more_after, '') order by holder_id limit $2) as page),
+      since = case when more_after is null then again_since else since end,
+      again_since = case when more_after is not null then again_since end,
+      place = (select place + size from privsync.feed_tasks where lane = task.lane order by place desc limit 1)
+  where id = $1`;
+
 /** Takes the users who were examined out of these tasks. */
 export async function finishTasks(
   tx: Queryable,
@@ -35,9 +50,10 @@ export async function finishTasks(
   { usersPerTask }: FeedLimits,
 ): Promise<void> {
   const finished: string[] = [];
-  for (const { id, userIds } of tasks) {
+  for (const { id, userIds, hasNextPage } of tasks) {
     const left = userIds.filter((userId) => !examined.has(userId));
-    if (left.length === 0) finished.push(id);
+    if (left.length === 0 && hasNextPage) await tx.query(TURN_PAGE, [id, usersPerTask]);
+    else if (left.length === 0) finished.push(id);
     else if (left.length < userIds.length) await tx.query(SHORTEN, [id, left, usersPerTask]);
   }
   await tx.query('delete from privsync.feed_tasks where id = any ($1)', [finished]);
