@@ -1,12 +1,16 @@
 import { hostname } from 'node:os';
 import { version } from '../../package.json';
+import { PrivsyncError } from '../../src/model/errors';
 import { FORGOTTEN_SECONDS, VANISHED_SECONDS } from '../../src/model/health';
+import { createLogger } from '../../src/observability/log';
+import { startReporter } from '../../src/services/reporter';
+import { openResources } from '../../src/services/resources';
+import { readSettings } from '../../src/settings/settings';
 import { readMetric } from '../support/consumers';
 import { eventually } from '../support/eventually';
 import { apiAt } from '../support/http';
 import { startLocalApi } from '../support/local-api';
 import { user } from '../support/messages';
-import { nativeRequire } from '../support/native';
 import { reservePort } from '../support/ports';
 import { privsync, startProcess } from '../support/processes';
 import { startProxy } from '../support/proxy';
@@ -136,19 +140,14 @@ describe('beside a worker', () => {
 });
 
 describe('a reporter', () => {
-  const built = (path: string) => nativeRequire(`../../dist/src/${path}`);
-
   /** Gives the status while it runs, and after its process has failed. */
   async function reportOn(services: object[], prepare = async (_resources) => {}) {
     await store.db.query('delete from privsync.processes');
-    const settings = built('settings/settings').readSettings({ ...env, PRIVSYNC_DATABASE_POOL_SIZE: '2' });
-    const resources = built('services/resources').openResources(
-      settings,
-      built('observability/log').createLogger('silent'),
-    );
+    const settings = readSettings({ ...env, PRIVSYNC_DATABASE_POOL_SIZE: '2' });
+    const resources = openResources(settings, createLogger('silent'));
     await prepare(resources);
     const reported = { kind: 'worker', services, url: 'http://127.0.0.1:1' };
-    const reporter = await built('services/reporter').startReporter(resources, reported, new AbortController().signal);
+    const reporter = await startReporter(resources, reported, new AbortController().signal);
     await reaches({ processes: [{ state: 'not ready' }] });
     const [{ cause }] = (await status()).processes;
     await reporter.stop();
@@ -163,7 +162,6 @@ describe('a reporter', () => {
   });
 
   test('stores no secret, and does not pass a failure off as a clean stop', async () => {
-    const { PrivsyncError } = built('model/errors');
     const cause = await reportOn([
       { assertReady: () => Promise.reject(new Error('password hunter2')) },
       { assertWorking: () => Promise.reject(new PrivsyncError('BROKER_UNAVAILABLE', 'No amqp://a:hun@ter2@bus/\0.')) },

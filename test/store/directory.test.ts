@@ -89,6 +89,28 @@ test('thousands of reads at once share one refresh of a cold or changed catalog,
   }
 });
 
+test('thousands of reads in accounts at once share a few transactions, and each gets its own answer', async () => {
+  const { reader, statements } = countingReader();
+  await store.write([
+    ...[permission('A'), role('r', { permissionIds: ['A'] }), account('below', { parentAccountId: 'a0' })],
+    ...range(2).flatMap((n) => [
+      account(`a${n}`),
+      user(`u${n}`, { accountRoles: [{ accountId: `a${n}`, roleId: 'r' }] }),
+    ]),
+  ]);
+  const cases = [
+    ['u0', 'below', true],
+    ['u1', 'below', false],
+    ['u1', 'a1', true],
+    ['u0', 'a1', false],
+    ['nobody', 'a0', false],
+  ];
+  const asked = range(400).flatMap(() => cases);
+  const answers = await Promise.all(asked.map(([userId, accountId]) => reader.check(userId, 'A', { accountId })));
+  expect(answers).toEqual(asked.map(([, , isAllowed]) => isAllowed));
+  expect(statements.length).toBeLessThan(100);
+});
+
 test('a read that waits for a refresh from before a revocation still sees the revocation', async () => {
   await store.write([permission('A'), role('r', { permissionIds: ['A'] }), user('u', { roleIds: ['r'] })]);
   let mayGoOn = false;

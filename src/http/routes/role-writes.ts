@@ -10,7 +10,7 @@ import { readImpact } from '../../reader/impact';
 import type { Author, RoleOperation, RoleWrite } from '../../roles/request';
 import { acceptRoleWrite, findRole } from '../../roles/validate';
 import type { Queryable } from '../../store/database/database';
-import { readSubject } from '../../store/read/directory';
+import { readSubjects } from '../../store/read/directory';
 import { writeRole } from '../../store/write/write-role';
 import { assertMay, mayReadUsers } from '../access';
 import { activeAccess, callerOf } from '../callers';
@@ -67,7 +67,9 @@ async function identify(request: FastifyRequest, tx: Queryable, catalog: Catalog
   const { caller, headers, routeOptions } = request;
   const { identity } = caller;
   const access =
-    typeof identity === 'string' ? identity : activeAccess(await readSubject(tx, catalog, identity.subject.userId));
+    typeof identity === 'string'
+      ? identity
+      : activeAccess((await readSubjects(tx, catalog, [{ userId: identity.subject.userId }]))[0]);
   assertMay(access, routeOptions.config.access ?? 'operator');
   if (typeof access === 'string') return { writer: 'operator', context: caller.context };
   const writer = { ...(access.subject.user as User), authorities: allowedAuthorities(access) };

@@ -11,7 +11,6 @@ import { type Database, inTransaction, type Mode, type Queryable, type Statement
 import { CLOCK, readInstant } from '../history/instant';
 import { readCatalogAt, readEntitiesAt, readSubjectAt, toEntries } from '../history/past';
 import { CATALOG_STATE, type CatalogState, createCatalogCache } from './catalog-cache';
-import { readStoredUser } from './users';
 
 /** Reads for the privilege rules. Each sees every write committed before it, from one snapshot. */
 export interface Directory {
@@ -96,6 +95,11 @@ export function createDirectory(db: Database): Directory {
     );
   });
 
+  // Accounts are not cached, so these reads need a snapshot. Those that come together share one.
+  const readInAccounts = gathered((asked: AskedSubject[]) =>
+    withCatalog('lookup', (tx, catalog) => readSubjects(tx, catalog, asked)),
+  );
+
   return {
     async subject(userId, accountId, ownAccounts) {
       if (!isStorable(userId)) return undefined;
@@ -105,7 +109,7 @@ export function createDirectory(db: Database): Directory {
         const needsAccounts = ownAccounts && subject?.user && hasAccountRoles(subject.user);
         if (!needsAccounts) return subject;
       }
-      return withCatalog('lookup', (tx, catalog) => readSubject(tx, catalog, userId, accountId, ownAccounts));
+      return readInAccounts({ userId, accountId, ownAccounts });
     },
     catalog: async () => (await readLatest(null)).catalog,
     snapshot: (work) => withCatalog('snapshot', work),
@@ -124,17 +128,24 @@ export function userNotFound(userId: string): never {
   throw new PrivsyncError('USER_NOT_FOUND', `There is no user ${quote(userId)}.`);
 }
 
-/** Reads a user inside a transaction that has its catalog already. */
-export async function readSubject(
+interface AskedSubject {
+  userId: string;
+  accountId?: string;
+  ownAccounts?: boolean;
+}
+
+/** Reads users, whose ids must be storable, inside a transaction that has its catalog already. They share one map of accounts. */
+export async function readSubjects(
   tx: Queryable,
   catalog: Catalog,
-  userId: string,
-  accountId?: string,
-  ownAccounts?: boolean,
-): Promise<Subject | undefined> {
-  const stored = await readStoredUser(tx, userId);
-  if (!stored) return undefined;
-  const { user, instant } = stored;
-  const own = ownAccounts && user ? accountIdsOf(user) : [];
-  return { userId, user, instant, catalog, accounts: await readAccountChains(tx, own.concat(accountId ?? [])) };
+  asked: AskedSubject[],
+): Promise<(Subject | undefined)[]> {
+  const rows = await tx.query<UserRow>(USERS, [asked.map(({ userId }) => userId)]);
+  const subjects = asked.map(({ userId }, index) => toSubject(userId, rows[index] as UserRow, catalog));
+  const accountIds = asked.flatMap(({ accountId, ownAccounts }, index) => {
+    const user = subjects[index]?.user;
+    return (ownAccounts && user ? accountIdsOf(user) : []).concat(accountId ?? []);
+  });
+  const accounts = await readAccountChains(tx, accountIds);
+  return subjects.map((subject) => subject && { ...subject, accounts });
 }

@@ -1,11 +1,9 @@
 import { type Content, toEntity } from '../../model/content';
 import type { User } from '../../model/entities';
 import { isStorable } from '../../model/text';
-import type { Instant } from '../../model/timestamp';
 import type { Version } from '../../model/version';
 import { ON_STANDBY } from '../database/connections';
 import { type Database, inTransaction, type Queryable, SLOW_MS } from '../database/database';
-import { CLOCK } from '../history/instant';
 import { userIdsByExternalId } from '../scim/find';
 import { closePage, openPage, type Page, type PageRequest } from './page';
 
@@ -72,14 +70,11 @@ const FIND = `
       order by holder_id limit $2)))
   order by id limit $2`;
 
-export async function readStoredUser(
-  db: Queryable,
-  id: string,
-): Promise<(StoredUser & { instant: Instant }) | undefined> {
+export async function readStoredUser(db: Queryable, id: string): Promise<StoredUser | undefined> {
   if (!isStorable(id)) return undefined;
-  const text = `select ${ON_STANDBY}, ${CLOCK}, version, content from privsync.entities where kind = 'user' and id = $1`;
-  const [row] = await db.query<{ instant: Instant; version: Version; content: Content<'user'> | null }>(text, [id]);
-  return row && { instant: row.instant, version: row.version, user: row.content && toEntity('user', id, row.content) };
+  const text = `select ${ON_STANDBY}, version, content from privsync.entities where kind = 'user' and id = $1`;
+  const [row] = await db.query<{ version: Version; content: Content<'user'> | null }>(text, [id]);
+  return row && { version: row.version, user: row.content && toEntity('user', id, row.content) };
 }
 
 /** Those of these users who are not archived, by id. */
