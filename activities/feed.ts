@@ -27,7 +27,7 @@ export function createFeedActivities({ db, log, settings }: Deps, stopping: Abor
     async postEvents() {
       const { webhook } = settings;
       const stored = await readDueWebhook(db);
-      if (!webhook || !stored?.isRetry) return false;
+      if (!webhook || !stored?.awaitsWorkflow) return false;
       const message = await withHeartbeat(() => attemptPost({ db, log }, webhook, stored, stopping));
       if (message) throw ApplicationFailure.create({ type: 'WEBHOOK_FAILED', message, category: 'BENIGN' });
       return false;

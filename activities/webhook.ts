@@ -18,7 +18,8 @@ export async function attemptPost(
   signal?: AbortSignal,
   limits = FEED_LIMITS,
 ): Promise<string | undefined> {
-  const { deliveredThrough, postingThrough, feedEnd, maxEvents, isRetry } = stored;
+  const { deliveredThrough, postingThrough, feedEnd, maxEvents } = stored;
+  const isRetry = postingThrough > deliveredThrough;
   const end = isRetry ? postingThrough : feedEnd;
   const limit = Math.max(1, maxEvents);
   const range = { after: String(deliveredThrough), before: String(end + 1) };
@@ -31,7 +32,7 @@ export async function attemptPost(
   // The post's end is stored first, so that every retry has the same events under the same id. An earlier release may
   // have begun one that is too large, which is then split.
   const row = { ...stored, postingThrough: through, splits: stored.splits + Number(isRetry && through !== end) };
-  if (!(await saveWebhook(db, stored, row, limits.postTimeoutMs + SAVE_MS))) return;
+  if (!(await saveWebhook(db, stored, row, { pauseMs: limits.postTimeoutMs + SAVE_MS, isClaim: true }))) return;
 
   const post = { id: `msg_${items.at(-1)?.id}${row.splits > 0 ? `_${row.splits}` : ''}`, body: bodyOf(items) };
   const failure = items.length > 0 && (await postWebhook(settings, post, { timeoutMs: limits.postTimeoutMs, signal }));
@@ -40,11 +41,16 @@ export async function attemptPost(
     await saveWebhook(db, row, { deliveredThrough: through, maxEvents: larger, lastFailure: null });
     return;
   }
+  // A worker that stops leaves the post to the next.
+  if (signal?.aborted) {
+    await saveWebhook(db, row, {});
+    return;
+  }
 
   log.warn({ failure: failure.message }, 'cannot deliver the webhook');
   const mustSplit = failure.status === 413 ? maxEvents > 0 : failure.isTimeout && items.length > 1;
   const split = { postingThrough: deliveredThrough, maxEvents: Math.floor(items.length / 2), splits: row.splits + 1 };
   const pauseMs = Math.min(failure.retryAfterMs ?? 0, limits.retryAfterMs);
-  await saveWebhook(db, row, { ...(mustSplit && split), lastFailure: failure.message }, pauseMs);
+  await saveWebhook(db, row, { ...(mustSplit && split), lastFailure: failure.message }, { pauseMs });
   return mustSplit ? undefined : failure.message;
 }

@@ -17,5 +17,8 @@ export async function up(knex: Knex): Promise<void> {
     create unique index feed_tasks_by_target on privsync.feed_tasks (target_kind, target_id, urgency)
       where target_kind is not null;
     create index feed_tasks_of_targets on privsync.feed_tasks (since) where target_kind is not null;
+
+    create index feed_queue_of_catalog on privsync.feed_queue (coalesce(round, 'infinity'))
+      where kind not in ('user', 'account');
   `);
 }

@@ -677,6 +677,8 @@ CREATE INDEX feed_queue_by_round ON privsync.feed_queue USING btree (round);
 
 CREATE INDEX feed_queue_of_accounts ON privsync.feed_queue USING btree (tenant_id) WHERE ((kind = 'account'::text) AND (effect = 'loss'::text));
 
+CREATE INDEX feed_queue_of_catalog ON privsync.feed_queue USING btree (COALESCE(round, 'infinity'::timestamp with time zone)) WHERE (kind <> ALL (ARRAY['user'::text, 'account'::text]));
+
 CREATE INDEX feed_tasks_by_lane ON privsync.feed_tasks USING btree (lane, place);
 
 CREATE INDEX feed_tasks_by_since ON privsync.feed_tasks USING btree (since);

@@ -39,6 +39,8 @@ export const FEED_LIMITS = {
   postTimeoutMs: 15_000,
   /** A receiver cannot ask for a longer pause, since revocations wait meanwhile. */
   retryAfterMs: 300_000,
+  /** The workflow retries a post at most 30 s apart. If it has not after this long, Temporal is in trouble, and a worker does. */
+  retryWaitMs: 35_000,
 
   /** How often a process looks for new events, for all its readers who wait. */
   pollMs: 100,

@@ -8,17 +8,10 @@ import type { Instant } from '../model/timestamp';
 import type { Logger } from '../observability/log';
 import { type Database, inTransaction, type Queryable } from '../store/database/database';
 import { addEvents } from '../store/feed/events';
-import { closeRounds, lockFeed, openRound } from '../store/feed/rounds';
+import { closeRounds, isRoundOpen, lockFeed, openRound } from '../store/feed/rounds';
 import { finishTasks, readNextTasks, setDue } from '../store/feed/tasks';
 import { readAccountVersions, readToldThrough, readUsersToExamine, readWrittenCatalog } from '../store/feed/versions';
 import type { Directory } from '../store/read/directory';
-
-interface Rounds {
-  /** The latest round when the turn began, and the latest now. */
-  previous: Instant;
-  round: Instant;
-  toldThrough: Instant;
-}
 
 /** Reading an account takes about as long as this much of examining, and a statement as long as a hundred accounts. */
 const WORK_OF_AN_ACCOUNT = 50;
@@ -33,26 +26,24 @@ export function createFollower(
 ): () => Promise<boolean> {
   // The catalog's queued versions are kept between turns, since an import of roles may stay queued for minutes.
   const written: Surroundings['written'] = { permission: new Map(), role: new Map(), server: new Map() };
-  let writtenThrough: Instant | undefined;
 
-  async function updateWritten(tx: Queryable, { previous, round, toldThrough }: Rounds): Promise<void> {
-    // If the latest round is not the one that this follower saw, another has taken turns, or the store was restored.
-    const isCurrent = writtenThrough === previous;
-    writtenThrough = undefined;
+  async function updateWritten(tx: Queryable, toldThrough: Instant): Promise<void> {
+    let since = toldThrough;
     for (const byId of Object.values(written)) {
       for (const [id, versions] of byId) {
-        if (!isCurrent || (versions.at(-1)?.write?.round ?? '') <= toldThrough) byId.delete(id);
+        const round = versions.at(-1)?.write?.round ?? '';
+        if (round <= toldThrough) byId.delete(id);
+        else if (round > since) since = round;
       }
     }
-    const read = await readWrittenCatalog(
-      tx,
-      { since: isCurrent ? previous : toldThrough, after: toldThrough },
-      limits,
-    );
+    if (since > toldThrough && !(await isRoundOpen(tx, since))) {
+      for (const byId of Object.values(written)) byId.clear();
+      since = toldThrough;
+    }
+    const read = await readWrittenCatalog(tx, { since, after: toldThrough }, limits);
     for (const versions of groupBy(read, formatKey).values()) {
       written[versions[0].kind as keyof typeof written].set(versions[0].id, versions);
     }
-    writtenThrough = round;
   }
 
   /** Examines users until the turn's work is used up. One tenant's accounts cannot use up another's share. */
@@ -98,7 +89,7 @@ export function createFollower(
     const round = hasNews ? await openRound(tx, previous, limits) : previous;
     // The catalog is read first, so that each write by which it is ahead of the round is among the written ones.
     const catalog = await directory.catalog();
-    await updateWritten(tx, { previous, round, toldThrough });
+    await updateWritten(tx, toldThrough);
 
     const tasks = await readNextTasks(tx, limits);
     if (tasks.length > 0) {

@@ -30,7 +30,7 @@ function listWebhookJobs(resources: Resources, webhook: WebhookSettings, stoppin
   async function post(): Promise<boolean> {
     await keepWebhookInUse(resources.db);
     const stored = await readDueWebhook(resources.db);
-    return stored?.isRetry === false && !(await attemptPost(resources, webhook, stored, stopping));
+    return stored?.awaitsWorkflow === false && !(await attemptPost(resources, webhook, stored, stopping));
   }
   const retry = (): Promise<false> => runWebhookWorkflow(resources.temporal).then(() => false);
   return [

@@ -135,6 +135,20 @@ describe('nobody holds up a loss', () => {
     },
   );
 
+  test("a tenant's own loss does not wait behind a global one that lists the same role", async () => {
+    const theirs = (permissionIds: string[], seconds: number) => role('z', { tenantId: 'z', permissionIds }, seconds);
+    const others = range(30).flatMap((n) => [
+      role(`r${n}`, { permissionIds: ['A'] }),
+      user(`x${n}`, { roleIds: [`r${n}`] }),
+    ]);
+    await store.startWith(...others, theirs(['A', 'B'], 1), user('v', { tenantId: 'z', roleIds: ['z'] }));
+    await store.write([permission('A', DELETE, 2)]);
+    await newFollower(store, { usersPerTask: 1 })();
+    await store.write([theirs([], 2)]);
+    const events = await store.newEvents({ usersPerTask: 1 });
+    expect(events.slice(0, 5)).toContain('v@z active -B by role:z');
+  });
+
   test('two tenants with much to tell take turns', async () => {
     const second = range(50).map((n) => user(`y${n}`, { tenantId: 'second', roleIds: ['theirs'] }));
     const theirs = (permissionIds: string[], seconds: number) =>
@@ -173,8 +187,8 @@ describe('nobody holds up a loss', () => {
 
 /** The rows that PostgreSQL reads for the work, in the transactions of the store that it is given. */
 async function countRowsRead(work: (counted: FollowedStore) => Promise<unknown>) {
-  const ROWS_READ = `
-    select sum(pg_stat_get_xact_tuples_returned(oid))::int as rows from pg_class where relnamespace = 'privsync'::regnamespace`;
+  // Only visible rows count, since dead index entries linger while another test file has a transaction open.
+  const ROWS_READ = 'select sum(seq_tup_read + idx_tup_fetch)::int as rows from pg_stat_xact_user_tables';
   let rows = 0;
   async function begin(mode) {
     const tx = await store.db.begin(mode);
@@ -198,6 +212,18 @@ test("a turn's work does not grow with the holders of a role", async () => {
   const [small, large] = [await rowsReadFor(30), await rowsReadFor(2000)];
   expect(small).toBeGreaterThan(10);
   expect(large).toBeLessThan(small + 1000);
+});
+
+test('workers that take turns do not each time read again the roles that are queued', async () => {
+  await store.startWith(...crowd(30, hasA), user('v'));
+  await store.write([role('a', {}, 2), ...range(1000).map((n) => role(`new${n}`))]);
+  const rows = await countRowsRead(async (counted) => {
+    const workers = range(2).map(() => newFollower(counted, { usersPerTask: 1 }));
+    for (const n of range(20)) await store.write([user('v', { locked: n % 2 > 0 }, 2 + n)]).then(workers[n % 2]);
+  });
+  // Reading them takes about 5,000 rows.
+  expect(rows).toBeGreaterThan(2000);
+  expect(rows).toBeLessThan(30_000);
 });
 
 test('a backlog of changed users, with accounts among them, costs in proportion to its size', async () => {

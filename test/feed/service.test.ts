@@ -208,7 +208,7 @@ test('the schedule prunes the history and the feed by PRIVSYNC_HISTORY_DAYS', as
 });
 
 test('when idle no workflow runs, and a server that stops answers those who wait', async () => {
-  await eventually(async () => expect((await stack.workflow('webhook').describe()).status.name).toBe('COMPLETED'));
+  await eventually(async () => expect(await stack.list("ExecutionStatus = 'Running'")).toEqual([]));
   const { answer } = await startWaiting();
   await stack.server.kill();
   expect(await answer).toMatchObject({ status: 200, body: { items: [] } });

@@ -1,5 +1,6 @@
+import { attemptPost } from '../../activities/webhook';
 import { readWebhookSettings } from '../../src/settings/webhook';
-import { keepWebhookInUse } from '../../src/store/feed/webhook';
+import { keepWebhookInUse, readDueWebhook } from '../../src/store/feed/webhook';
 import { findDueWork } from '../../src/store/sync/due-work';
 import { eventually } from '../support/eventually';
 import { permission, range, user } from '../support/messages';
@@ -111,8 +112,9 @@ test('of several workers one makes a post, and the others leave it until its tim
   await write([user('v')]);
   let answer;
   receiver.answer = () => new Promise((resolve) => (answer = resolve));
-  const attempts = range(5).map(() => post());
-  await eventually(() => expect(answer).toBeDefined());
+  let ended = 0;
+  const attempts = range(5).map(() => post().finally(() => ended++));
+  await eventually(() => expect([ended, typeof answer]).toEqual([4, 'function']));
   await write([user('w')]);
   expect(await post()).toBe('idle');
   expect(await findDueWork(store.db)).toMatchObject({ post: false, failedPost: false });
@@ -124,6 +126,42 @@ test('of several workers one makes a post, and the others leave it until its tim
   await Promise.all(attempts);
   await postAll();
   expect(sizes()).toEqual([1, 1]);
+});
+
+test.each([
+  ['the workflow has not retried it in time', "now() - interval '36 s'"],
+  ['the clock has been put back', "now() + interval '1 day'"],
+])('one of the workers retries a post if %s', async (_name, pausedUntil) => {
+  await write([user('v')]);
+  receiver.answer = () => 500;
+  await post();
+  expect(await findDueWork(store.db)).toMatchObject({ post: false, failedPost: true });
+  await store.db.query(`update privsync.webhook set paused_until = ${pausedUntil}`);
+  expect(await findDueWork(store.db)).toMatchObject({ post: true, failedPost: false });
+
+  const stored = await readDueWebhook(store.db);
+  const attempt = () => attemptPost({ db: store.db, log: console }, readWebhookSettings(receiver.env), stored);
+  let answer;
+  receiver.answer = () => new Promise((resolve) => (answer = resolve));
+  const first = attempt();
+  await eventually(() => expect(answer).toBeDefined());
+  receiver.answer = () => 204;
+  await attempt();
+  answer(204);
+  await first;
+  expect(receiver.posts.map(({ status }) => status)).toEqual([500, 204]);
+});
+
+test('a worker that stops during a post leaves it to the next, and reports no failure', async () => {
+  await write([user('v')]);
+  const stopping = new AbortController();
+  receiver.answer = () => stopping.abort() ?? 'never';
+  const settings = readWebhookSettings(receiver.env);
+  await attemptPost({ db: store.db, log: console }, settings, await readDueWebhook(store.db), stopping.signal);
+  expect(await readDueWebhook(store.db)).toMatchObject({ awaitsWorkflow: false, lastFailure: null });
+  receiver.answer = () => 204;
+  await postAll();
+  expect(receiver.posts.map(({ id }) => id)).toEqual([receiver.posts[0].id, receiver.posts[0].id]);
 });
 
 test('with PRIVSYNC_WEBHOOK_EVENTS=losses, a revocation behind an import is the first and only post', async () => {

@@ -36,6 +36,9 @@ beforeAll(async () => {
   const demo = await devPorts();
   ports = { 7480: demo.ports.port, 3000: await reservePort() };
   dev = await startDev(['--demo', '--data-dir', tempFolder(), ...demo.flags]);
+  // The commands take the time in whole seconds, which must be later than the demo's writes.
+  const nextSecond = Math.ceil(Date.now() / 1000) * 1000;
+  await eventually(() => expect(Date.now()).toBeGreaterThan(nextSecond));
   // The feed is a moment behind the demo's writes, which a reader who types the commands would not notice.
   await eventually(async () => expect((await dev.api.get('/v1/status')).body.feed.pendingChanges).toBe(0));
 

@@ -19,21 +19,22 @@ interface FeedRow {
 // The feed's tables go from empty to large and back in seconds, so the planner's statistics on them mislead it.
 const PLAN_BY_INDEX = 'set local enable_seqscan = off; set local enable_bitmapscan = off; set local jit = off';
 
-const LOCK = `
+const STATE = `
   select ${asInstant('round')} as round, ${asInstant('told_through')} as "toldThrough",
          exists (select from privsync.feed_queue where round is null)
          or exists (select from privsync.feed_due where due_at > feed.round and due_at <= now()) as "hasNews"
-  from privsync.feed for update skip locked`;
+  from privsync.feed`;
 
 /**
  * Every turn begins with this, so turns come one at a time, and events are committed in the order of their positions.
  * It gives undefined while another worker has the turn.
  */
 export async function lockFeed(tx: Queryable): Promise<FeedRow | undefined> {
-  await tx.query(PLAN_BY_INDEX);
-  const [row] = await tx.query<FeedRow>(LOCK);
-  if (!row && (await tx.query('select from privsync.feed')).length === 0) throw feedRowMissing();
-  return row;
+  const isLocked = (await tx.query(`${PLAN_BY_INDEX}; select from privsync.feed for update skip locked`)).length > 0;
+  // This is read after the lock is taken, so that it sees every write that the last turn saw.
+  const [row] = await tx.query<FeedRow>(STATE);
+  if (!row) throw feedRowMissing();
+  return isLocked ? row : undefined;
 }
 
 // This is one statement, so that what names what is read in just the state that the round ends in.
@@ -111,7 +112,8 @@ const OPEN_ROUND = `
            start + sum(size) over (partition by lane order by written_at, target_id, number rows unbounded preceding) - size
     from tasks join lanes using (lane)
     on conflict (target_kind, target_id, urgency) where target_kind is not null
-    do update set again_since = coalesce(feed_tasks.again_since, $1))
+    do update set again_since = coalesce(feed_tasks.again_since, $1), place = least(feed_tasks.place, excluded.place),
+                  lane = case when excluded.place < feed_tasks.place then excluded.lane else feed_tasks.lane end)
   select ${asInstant('round')} as round from opened`;
 
 /** Takes in the new writes and the dates that have come, and lists whom they may affect as tasks. Gives the round. */
@@ -119,6 +121,11 @@ export async function openRound(tx: Queryable, previous: Instant, limits: FeedLi
   const values = [previous, limits.usersPerTask, limits.bulkUsers, limits.holdersPerRound];
   const [row] = await tx.query<{ round: Instant }>({ text: OPEN_ROUND, timeoutMs: 10 * SLOW_MS }, values);
   return (row as { round: Instant }).round;
+}
+
+/** False for a round that is closed, was rolled back, or was lost in a restore. */
+export async function isRoundOpen(tx: Queryable, round: Instant): Promise<boolean> {
+  return (await tx.query('select from privsync.feed_queue where round = $1 limit 1', [round])).length > 0;
 }
 
 const CLOSE_ROUNDS = `

@@ -81,10 +81,8 @@ export async function readUsersToExamine(
 }
 
 const WRITTEN_CATALOG = `
-  select distinct kind, unnest(ids) as id
-  from (select * from privsync.feed_queue where round > $1 union all select * from privsync.feed_queue where round is null)
-       as queued
-  where kind not in ('user', 'account')`;
+  select distinct kind, unnest(ids) as id from privsync.feed_queue
+  where coalesce(round, 'infinity') > $1 and kind not in ('user', 'account')`;
 
 /** The versions from `after` on, of each permission, role and server that was written later than the round `since`. */
 export async function readWrittenCatalog(

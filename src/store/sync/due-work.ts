@@ -20,9 +20,9 @@ const DUE_WORK = `
                  where taken_at is null and (started_at is null or started_at <= now() - interval '${SIGNAL_LEASE_MS} ms')) as owed,
          exists (select from privsync.feed_queue) or exists (select from privsync.feed_tasks)
          or coalesce((select min(due_at) from privsync.feed_due) <= now(), false) as feed,
-         exists (select from (${DUE_WEBHOOK}) as due where not "isRetry")
+         exists (select from (${DUE_WEBHOOK}) as due where not "awaitsWorkflow")
          or not exists (select from privsync.webhook where ${IS_RENEWED}) as post,
-         exists (select from (${DUE_WEBHOOK}) as due where "isRetry") as "failedPost"`;
+         exists (select from (${DUE_WEBHOOK}) as due where "awaitsWorkflow") as "failedPost"`;
 
 /** The jobs that write the inbox. */
 export async function findDueRows(db: Queryable): Promise<DueWork> {
