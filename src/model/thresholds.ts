@@ -21,7 +21,7 @@ export const MAX_ROW_DELIVERIES = 2000;
 /** A batch takes one row that is larger than this, so that its memory is bounded. */
 export const SMALL_ROW_BYTES = 16 * 1024;
 
-/** A batch also takes this many smaller rows, so that a lone revocation does not queue behind the large ones. */
+/** A batch also takes this many smaller rows, half of them the newest, so that a lone revocation queues behind nothing. */
 export const SMALL_ROWS_PER_BATCH = 1000;
 
 /** Consumers pause while the inbox holds this many messages, about a second of writing. The rest stay on the broker. */
@@ -41,6 +41,9 @@ export const WAIT_TIMEOUT_MS = 30_000;
 
 /** How many signals one caller sends at a time. More would only queue in Temporal. */
 export const SIGNALS_AT_ONCE = 32;
+
+/** How many commits' waiters are looked for in one statement, so that a backlog of them cannot make it time out. */
+export const WAKE_UPS_AT_ONCE = 500;
 
 /** A signal that has had no effect after this long may be lost, and is sent again. */
 export const SIGNAL_LEASE_MS = 10_000;

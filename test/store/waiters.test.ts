@@ -73,3 +73,14 @@ test('a tombstone counts as there, and an outranked message waits for nothing', 
   expect(await wait(user('w', { roleIds: ['gone', 'late'] }, 2))).toEqual([{ kind: 'role', id: 'late' }]);
   expect(await wait(user('w', { roleIds: ['late'] }, 1))).toEqual([]);
 });
+
+test('waiters for thousands of references are found among thousands of writes', async () => {
+  await store.db.query(`
+    insert into privsync.waiters (workflow_id, version, awaited)
+    select 'role:' || w, '1', array(select 'permission:' || w || '.' || n from generate_series(1, 3000) as n)
+    from generate_series(1, 30) as w;
+    insert into privsync.wake_ups (keys)
+    select array(select 'permission:' || w || '.' || n from generate_series(3000, 50000) as n) from generate_series(30, 33) as w;
+    analyze privsync.waiters`);
+  expect(await claimWaiters(store.db, 10)).toMatchObject([{ workflowId: 'role:30' }]);
+});

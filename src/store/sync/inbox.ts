@@ -77,14 +77,14 @@ export async function measureLoad(db: Queryable): Promise<Load> {
   return (await db.query<Load>(LOAD))[0] as Load;
 }
 
+const DUE = 'select id from privsync.inbox where due_at <= now() and is_catalog = $1';
+const SMALL = `${DUE} and octet_length(deliveries) <= ${SMALL_ROW_BYTES}`;
+
 const TAKE_DUE = `
-  with large as (
-    select id from privsync.inbox where due_at <= now() and is_catalog = $1 and octet_length(deliveries) > ${SMALL_ROW_BYTES}
-    order by due_at limit 1 for update skip locked),
-  small as (
-    select id from privsync.inbox where due_at <= now() and is_catalog = $1 and octet_length(deliveries) <= ${SMALL_ROW_BYTES}
-    order by due_at limit ${SMALL_ROWS_PER_BATCH} for update skip locked)
-  delete from privsync.inbox where id = any (array(select id from large union all select id from small))
+  with large as (${DUE} and octet_length(deliveries) > ${SMALL_ROW_BYTES} order by due_at limit 1 for update skip locked),
+       oldest as (${SMALL} order by due_at limit ${SMALL_ROWS_PER_BATCH / 2} for update skip locked),
+       newest as (${SMALL} order by due_at desc limit ${SMALL_ROWS_PER_BATCH / 2} for update skip locked)
+  delete from privsync.inbox where id = any (array(table large union all table oldest union all table newest))
   returning id, deliveries, case when workflow_id is not null then 'started' when gets_workflows then 'owed' end as stage`;
 
 /** Takes out the next rows that are due and that no other worker holds. They are back if the transaction fails. */

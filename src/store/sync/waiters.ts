@@ -1,7 +1,7 @@
 import type { Change } from '../../model/change';
 import { referencesOf } from '../../model/content';
 import { type EntityKey, formatKey } from '../../model/entities';
-import { SIGNAL_LEASE_MS } from '../../model/thresholds';
+import { SIGNAL_LEASE_MS, WAKE_UPS_AT_ONCE } from '../../model/thresholds';
 import { columns } from '../database/columns';
 import { type Queryable, SLOW_MS } from '../database/database';
 
@@ -65,9 +65,19 @@ export async function recordWakeUp(tx: Queryable, entities: readonly EntityKey[]
   await tx.query('insert into privsync.wake_ups (keys) values ($1)', [entities.map(formatKey)]);
 }
 
+// Each key is looked up in the index. Comparing the arrays would take the product of their lengths.
 const MARK_WAITERS = `
-  with taken as (delete from privsync.wake_ups returning keys)
-  update privsync.waiters set wake_at = now() from taken where awaited && keys and wake_at is null`;
+  set local enable_seqscan = off;
+  set local jit = off;
+  with taken as (
+    delete from privsync.wake_ups
+    where id = any (array(select id from privsync.wake_ups order by id limit ${WAKE_UPS_AT_ONCE} for update skip locked))
+    returning keys)
+  update privsync.waiters set wake_at = now()
+  where wake_at is null and workflow_id = any (array(
+    select distinct workflow_id from (select distinct unnest(keys) as key from taken) as written, lateral (
+      select workflow_id from privsync.waiters where awaited @> array[key] offset 0) as waiter
+    where exists (select from privsync.waiters)))`;
 
 const CLAIM_WAITERS = `
   with due as materialized (
