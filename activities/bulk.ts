@@ -1,5 +1,5 @@
 import type { BulkActivities } from '../src/contract/activities';
-import type { BulkJob, Outcomes, ReconcileJob } from '../src/model/bulk';
+import { addOutcomes, type BulkJob, type Outcomes, type ReconcileJob } from '../src/model/bulk';
 import type { Change } from '../src/model/change';
 import { createChange } from '../src/model/create-change';
 import type { Kind } from '../src/model/entities';
@@ -20,6 +20,9 @@ interface Deps {
   log: Logger;
   metrics: Metrics;
 }
+
+/** Their work grows with what they name, which is not known beforehand, and they are locked until it is done. */
+const ARCHIVED_AT_ONCE = 500;
 
 function step<Args extends unknown[], T>(work: Activity<Args, T>): Activity<Args, T> {
   return retryOnlyOutages((...args) => withHeartbeat(() => work(...args)));
@@ -48,13 +51,14 @@ export function createBulkActivities(deps: Deps): BulkActivities {
 
   const archiveExtras = step(async (job: ReconcileJob, kind: Kind, after: string) => {
     const { absent, next } = await findAbsent(db, job, kind, after);
-    const archive = (isLive: boolean): Promise<Outcomes> =>
-      write(
-        job,
-        absent
-          .filter((row) => row.isLive === isLive)
-          .map(({ id }) => createChange({ kind, id, operation: 'DELETE', timestamp: job.asOf }, null)),
-      );
+    async function archive(isLive: boolean): Promise<Outcomes> {
+      const changes = absent
+        .filter((row) => row.isLive === isLive)
+        .map(({ id }) => createChange({ kind, id, operation: 'DELETE', timestamp: job.asOf }, null));
+      const sum: Outcomes = {};
+      while (changes.length > 0) addOutcomes(sum, await write(job, changes.splice(0, ARCHIVED_AT_ONCE)));
+      return sum;
+    }
     const outcomes = await archive(true);
     // A tombstone matches the dump, so it advances too. Otherwise a late, older create would revive it.
     await archive(false);

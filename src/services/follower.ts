@@ -26,6 +26,7 @@ export function createFollower(
 ): () => Promise<boolean> {
   // The catalog's queued versions are kept between turns, since an import of roles may stay queued for minutes.
   const written: Surroundings['written'] = { permission: new Map(), role: new Map(), server: new Map() };
+  let droppedThrough: Instant = '';
 
   async function updateWritten(tx: Queryable, toldThrough: Instant): Promise<void> {
     let since = toldThrough;
@@ -36,10 +37,12 @@ export function createFollower(
         else if (round > since) since = round;
       }
     }
-    if (since > toldThrough && !(await isRoundOpen(tx, since))) {
+    // After a rollback or a restore, the store lacks a round that is kept here, or needs one that was dropped.
+    if (toldThrough < droppedThrough || (since > toldThrough && !(await isRoundOpen(tx, since)))) {
       for (const byId of Object.values(written)) byId.clear();
       since = toldThrough;
     }
+    droppedThrough = toldThrough;
     const read = await readWrittenCatalog(tx, { since, after: toldThrough }, limits);
     for (const versions of groupBy(read, formatKey).values()) {
       written[versions[0].kind as keyof typeof written].set(versions[0].id, versions);

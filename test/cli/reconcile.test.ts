@@ -132,4 +132,8 @@ test('extras are found all through a large store, and only the first are listed'
   const { report } = await reconcile([...DUMP, ...listed.map(({ id }) => ({ id, name: 'Same' }))], '--apply', '--json');
   expect(report.counts).toMatchObject({ extra: 1501, matching: 6020 });
   expect([report.extra.length, report.outcomes.archived]).toEqual([1000, 1501]);
+  const [{ most }] = await stack.store.db.query(
+    'select count(*)::int as most from privsync.history where content is null group by write_id order by 1 desc limit 1',
+  );
+  expect(most).toBe(500);
 });

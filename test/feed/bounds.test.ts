@@ -226,6 +226,24 @@ test('workers that take turns do not each time read again the roles that are que
   expect(rows).toBeLessThan(30_000);
 });
 
+test('after a restore to the middle of its work, a worker that kept running tells every loss again', async () => {
+  const tables = ['feed', 'feed_queue', 'feed_tasks', 'events'];
+  const forEachTable = (text: string) => store.db.query(tables.map((name) => text.replaceAll('?', name)).join(';'));
+  const ofA = range(4).map((n) => user(`u${n}`, hasA));
+  await store.startWith(role('b', { permissionIds: ['B'] }), ...ofA, ...crowd(20, { roleIds: ['b'] }));
+  const takeTurn = newFollower(store, { usersPerTask: 1 });
+  await store.write([role('a', {}, 2)]);
+  await takeTurn();
+  await store.write([role('b', {}, 2)]);
+  await takeTurn();
+  await forEachTable('create table public.? as table privsync.?');
+
+  for (const _turn of range(10)) await takeTurn();
+  await forEachTable('delete from privsync.?; insert into privsync.? table public.?; drop table public.?');
+  while (await takeTurn());
+  expect(await store.readNew()).toHaveLength(24);
+});
+
 test('a backlog of changed users, with accounts among them, costs in proportion to its size', async () => {
   async function rowsReadFor(writes: number) {
     const usersOf = (n: number, fields: object, seconds: number) =>
