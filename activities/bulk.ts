@@ -21,7 +21,7 @@ interface Deps {
   metrics: Metrics;
 }
 
-/** Their work grows with what they name, which is not known beforehand, and they are locked until it is done. */
+/** How many entities one transaction archives. Each may have thousands of references, and all stay locked meanwhile. */
 const ARCHIVED_AT_ONCE = 500;
 
 function step<Args extends unknown[], T>(work: Activity<Args, T>): Activity<Args, T> {
