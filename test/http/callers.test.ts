@@ -76,7 +76,7 @@ describe('tokens', () => {
   });
 });
 
-test.concurrent('while the key server is down, only tokens that need it get 503', async () => {
+test('while the key server is down, only tokens that need it get 503', async () => {
   const { keys, api, statusWith } = await startWithKeys();
   keys.state.status = 500;
   expect(await api.get('/v1/roles', { token: await keys.sign('7') })).toMatchObject({
@@ -90,7 +90,7 @@ test.concurrent('while the key server is down, only tokens that need it get 503'
   expect(await Promise.all(statuses)).toEqual([200, 503, 200]);
 });
 
-test.concurrent.each([
+test.each([
   ['an error', { status: 500 }],
   ['a page', { body: '<html>Sign in</html>' }],
   ['JSON that is no key set', { body: '{}' }],
@@ -103,7 +103,7 @@ test.concurrent.each([
   expect(keys.state.fetches).toBeLessThanOrEqual(1 + (Date.now() - startedAt) / 3000);
 });
 
-test.concurrent("a password in the key server's URL is shown neither to callers nor in the log", async () => {
+test("a password in the key server's URL is shown neither to callers nor in the log", async () => {
   const keys = await startKeyServer();
   const url = keys.env.PRIVSYNC_JWKS_URL.replace('//', '//ada:hunter2@');
   const { api, server } = await startApi({ ...keys.env, PRIVSYNC_JWKS_URL: url });
@@ -113,7 +113,7 @@ test.concurrent("a password in the key server's URL is shown neither to callers 
   expect(JSON.stringify([body, server.output])).not.toContain('hunter2');
 });
 
-test.concurrent('with a claim set, that claim alone names the user', async () => {
+test('with a claim set, that claim alone names the user', async () => {
   const { keys, api, statusWith } = await startWithKeys({ PRIVSYNC_JWT_USER_CLAIM: 'oid' });
   expect(await statusWith(keys.sign('other', { oid: '7', admin_user_id: 'other' }))).toBe(200);
   expect(await statusWith(keys.sign('7', { oid: 'other' }))).toBe(403);
@@ -123,7 +123,7 @@ test.concurrent('with a claim set, that claim alone names the user', async () =>
   });
 });
 
-test.concurrent('each of several tokens has the rights of its setting', async () => {
+test('each of several tokens has the rights of its setting', async () => {
   const { api } = await startApi({
     PRIVSYNC_API_TOKEN: `${OPERATOR_TOKEN}-new  ${OPERATOR_TOKEN}`,
     PRIVSYNC_READ_TOKEN: `${READ_TOKEN}-new ${READ_TOKEN}`,
@@ -137,7 +137,7 @@ test.concurrent('each of several tokens has the rights of its setting', async ()
   expect(await statusesOf(`${READ_TOKEN}-new ${READ_TOKEN}`)).toEqual([401, 401]);
 });
 
-test.concurrent('a read token alone ends the open mode, and nobody is then the operator', async () => {
+test('a read token alone ends the open mode, and nobody is then the operator', async () => {
   const { api } = await startApi({ PRIVSYNC_READ_TOKEN: READ_TOKEN });
   expect((await api.get('/v1/roles')).status).toBe(401);
   expect((await api.get('/v1/roles', { token: READ_TOKEN })).status).toBe(200);
