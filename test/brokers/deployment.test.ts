@@ -1,3 +1,4 @@
+import assert from 'node:assert';
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -63,11 +64,16 @@ describe('its services, as processes', () => {
     for (const name of ['worker', 'consumer', 'api']) {
       const { command, environment, healthcheck, port } = await localize(name);
       running.push(launch(program, [...args, ...command], environment, inRoot));
-      await eventually(() => runTool(healthcheck.test[1], healthcheck.test.slice(2)));
       url = `http://127.0.0.1:${port}`;
       api = apiAt(url, OPERATOR_TOKEN);
+      // Other files start their brokers at the same time. A failure here names the service and its cause.
+      await eventually(async () => {
+        const { status, body } = await api.get('/readyz');
+        assert.equal(status, 200, `${name}: ${JSON.stringify(body)}`);
+      }, 180_000);
+      await eventually(() => runTool(healthcheck.test[1], healthcheck.test.slice(2)));
     }
-  });
+  }, 600_000);
 
   test('take what the example producer publishes', async () => {
     await runTool('node', ['examples/publish.mjs', 'ada'], { KAFKA_BROKERS: kafka.brokers }, inRoot);
