@@ -16,9 +16,9 @@ beforeEach(async () => {
 
 /** Sends a request, and holds it up where it comes to write ada. */
 async function holdUp<T>(request: () => Promise<T>) {
-  const release = await app.store.hold(`select from privsync.entities where id = '${ada}' for update`);
+  const release = await app.holdUsers(ada);
   const answer = request();
-  await app.store.untilWaitingForLocks(1);
+  await app.untilHeldUp(1);
   return { answer, release };
 }
 

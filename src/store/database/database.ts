@@ -28,7 +28,7 @@ export interface Database extends Queryable {
 export const SLOW_MS = 120_000;
 
 /** How long slow work waits for its lane and for the catalog's lock, together. */
-const TURN_TIMEOUT_MS = 30_000;
+export const TURN_TIMEOUT_MS = 30_000;
 
 // Settings are local to the transaction, because a session's would reach other clients of a pooler. A writer that
 // freezes must not keep its locks, since a revocation may need them; in mid-statement only TCP can tell that it has.
@@ -49,6 +49,8 @@ export type Mode = keyof typeof MODES;
 const MODES = {
   /** A write that waits for nothing slow, such as a user's. */
   write: { begin: BEGIN_WRITE, lane: null },
+  /** A write that fails if it meets a lock which is held for longer than an ordinary write holds one. */
+  attempt: { begin: `${BEGIN_WRITE}, set_config('lock_timeout', '50ms', true)`, lane: null },
   /** A write that holds the catalog's lock from its start, as one of a permission, role or server should. */
   catalog: { begin: BEGIN_WRITE, lane: 'catalog' },
   /** A write that is a step of an import or a reconcile. */

@@ -20,11 +20,15 @@ export const unavailable = (message: string): PrivsyncError => new PrivsyncError
 export const catalogRowMissing = (): PrivsyncError =>
   unavailable('The table privsync.catalog is empty. If a restore is under way, let it finish; if not, restore it too.');
 
+/** A statement has waited for a lock for as long as its transaction allows. */
+export class LockTimedOut extends PrivsyncError {}
+
 export function translateError(error: unknown): never {
   if (error instanceof PrivsyncError) throw error;
   if (hasCode(error, NOT_MIGRATED)) throw notMigrated();
   if (error instanceof DatabaseError && !hasCode(error, UNAVAILABLE)) throw error;
-  throw unavailable(`PostgreSQL is unavailable (${describeError(error)}). Check that it runs, and check DATABASE_URL.`);
+  const message = `PostgreSQL is unavailable (${describeError(error)}). Check that it runs, and check DATABASE_URL.`;
+  throw isLockTimeout(error) ? new LockTimedOut('DATABASE_UNAVAILABLE', message) : unavailable(message);
 }
 
 /** PostgreSQL objects to the data itself, so the same write would fail every time. */

@@ -16,6 +16,7 @@ import {
   type Committed,
   create,
   inScimWrite,
+  inUsersWrite,
   isSameContent,
   lockOne,
   nextChange,
@@ -54,8 +55,18 @@ async function applyMembers(write: ScimWrite, group: Stored, members: MemberChan
   return skipped.map(({ id }) => id);
 }
 
+async function createRole(write: ScimWrite, { operations }: WriteRequest): Promise<Stored> {
+  return (await create(write, GROUP, [applyToGroup(blankIn(write.tenantId), operations)]))[0] as Stored;
+}
+
+async function lockGroup(write: ScimWrite, id: string): Promise<Stored<GroupContent>> {
+  await lockMembers(write, id);
+  const [group] = await findByIds<GroupContent>(write.tx, write.tenantId, GROUP, [id]);
+  return group ?? noSuchResource(GROUP, id);
+}
+
 export function createGroupWriter(db: Database): ResourceWriter {
-  // Requests for one group wait here, where they hold no connection that a revocation may need.
+  // Requests wait for each other here, where they hold no connection that a revocation may need.
   const inTurn = createTurns();
 
   function withMembersLocked<T>(
@@ -65,11 +76,7 @@ export function createGroupWriter(db: Database): ResourceWriter {
   ): Promise<Committed<T>> {
     if (!isStorable(id)) noSuchResource(GROUP, id);
     return inTurn(`${sender.tenantId}\0${id}`, () =>
-      inScimWrite(db, 'write', sender, async (write) => {
-        await lockMembers(write, id);
-        const [group] = await findByIds<GroupContent>(write.tx, write.tenantId, GROUP, [id]);
-        return work(write, group ?? noSuchResource(GROUP, id));
-      }),
+      inUsersWrite(db, sender, async (write) => work(write, await lockGroup(write, id))),
     );
   }
 
@@ -85,28 +92,32 @@ export function createGroupWriter(db: Database): ResourceWriter {
     return { result, written: steps.flatMap(({ written }) => written) };
   }
 
+  async function createWithMembers(request: WriteRequest, members: MemberChange): Promise<Committed<Resource>> {
+    await assertAllCanJoin(db, request.tenantId, [...members.added]);
+    const first = await inScimWrite(db, 'catalog', request, async (write) => {
+      const group = await createRole(write, request);
+      await beginCreation(write, group.id, group.version);
+      return group;
+    });
+    const { id } = first.result;
+    const second = await inScimWrite(db, 'write', request, async (write) => {
+      await applyMembers(write, await lockGroup(write, id), members);
+      await endCreation(write, id);
+    }).catch(async (error: unknown) => {
+      // If the creation cannot be undone now, a worker undoes it later.
+      await settleGroup(db, id, request.authorship).catch(() => {});
+      throw error;
+    });
+    return finish(first.result, request, first, second);
+  }
+
   return {
     async create(request) {
-      const { tenantId, operations } = request;
-      const members = { ...toMemberChange(operations), removesOthers: false };
-      const hasMembers = members.added.size > 0;
-      if (hasMembers) await assertAllCanJoin(db, tenantId, [...members.added]);
-      const first = await inScimWrite(db, 'catalog', request, async (write) => {
-        const [group] = (await create(write, GROUP, [applyToGroup(blankIn(tenantId), operations)])) as [Stored];
-        if (hasMembers) await beginCreation(write, group.id, group.version);
-        return group;
-      });
-      if (!hasMembers) return finish(first.result, request, first);
-      const { id } = first.result;
-      const second = await withMembersLocked(request, id, async (write, group) => {
-        await applyMembers(write, group, members);
-        await endCreation(write, id);
-      }).catch(async (error: unknown) => {
-        // If the creation cannot be undone now, a worker undoes it later.
-        await settleGroup(db, id, request.authorship).catch(() => {});
-        throw error;
-      });
-      return finish(first.result, request, first, second);
+      const members = { ...toMemberChange(request.operations), removesOthers: false };
+      // A tenant's creations wait before they begin, since a worker undoes one that waits between its steps.
+      if (members.added.size > 0) return inTurn(request.tenantId, () => createWithMembers(request, members));
+      const created = await inScimWrite(db, 'catalog', request, (write) => createRole(write, request));
+      return finish(created.result, request, created);
     },
 
     async update(id, request) {

@@ -6,7 +6,7 @@ import type { Database, Queryable } from '../database/database';
 import type { Written } from '../write/write-changes';
 import { findMemberIds } from './find';
 import { changeMembers, lockMembers, tryLockMembers, USERS_AT_ONCE } from './members';
-import { inScimWrite, lock, nextChange, type ScimWrite, type Sender, save } from './write';
+import { inScimWrite, inUsersWrite, lock, nextChange, type ScimWrite, type Sender, save } from './write';
 
 /*
  * Creating or deleting a group takes two steps, so that the catalog's lock is not held while its members are written.
@@ -52,7 +52,7 @@ export async function beginDeletion(tx: Queryable, roleId: string): Promise<void
 async function finishDeletion(db: Database, group: Unfinished): Promise<Written[]> {
   const { id, tenantId } = group;
   // The lock waits out a request that found the group live. No later one can add a member.
-  const { result: memberIds } = await inScimWrite(db, 'write', group, async (write) => {
+  const { result: memberIds } = await inUsersWrite(db, group, async (write) => {
     await lockMembers(write, id);
     return findMemberIds(write.tx, tenantId, id);
   });
@@ -60,7 +60,7 @@ async function finishDeletion(db: Database, group: Unfinished): Promise<Written[
   for (let start = 0; start < memberIds.length; start += USERS_AT_ONCE) {
     const removed = new Set(memberIds.slice(start, start + USERS_AT_ONCE));
     const change = { added: new Set<string>(), removed, removesOthers: false };
-    written.push(...(await inScimWrite(db, 'write', group, (write) => changeMembers(write, id, change))).written);
+    written.push(...(await inUsersWrite(db, group, (write) => changeMembers(write, id, change))).written);
   }
   await db.write('delete from privsync.unfinished_groups where id = $1 and created_version is null', [id]);
   return written;

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { gathered } from '../../async/gathered';
+import { createTurns } from '../../async/turns';
 import type { Content } from '../../model/content';
 import { groupBy } from '../../model/order';
 import { ScimError } from '../../scim/errors';
@@ -17,12 +18,14 @@ import {
   type Committed,
   create,
   inScimWrite,
+  inUsersWrite,
   type Locked,
   lockOne,
   nextChange,
   type ResourceWriter,
   replace,
   type ScimWrite,
+  type Sender,
   save,
   type WriteRequest,
 } from './write';
@@ -101,22 +104,29 @@ export function createUserWriter(db: Database): ResourceWriter {
     setImmediate(flush);
   });
 
+  const inTurn = createTurns();
+
+  /** A user's requests keep their order, so that one which had to wait cannot undo a later deactivation. */
+  function writeInOrder<T>(sender: Sender, id: string, work: (write: ScimWrite) => Promise<T>): Promise<Committed<T>> {
+    return inTurn(`${sender.tenantId}\0${id}`, () => inUsersWrite(db, sender, work));
+  }
+
   return {
     create: async (request) => await createGathered(request),
 
     update: (id, request) =>
-      inScimWrite(db, 'write', request, async (write) =>
+      writeInOrder(request, id, async (write) =>
         toResource(write.tx, write.tenantId, USER, await updateUser(write, id, request), request.wantsRelated),
       ),
 
     async takeAway(id, request) {
       if (!deactivates(request.operations)) return { result: false, written: [] };
-      const { written } = await inScimWrite(db, 'write', request, (write) => updateUser(write, id, request));
+      const { written } = await writeInOrder(request, id, (write) => updateUser(write, id, request));
       return { result: true, written };
     },
 
     archive: (id, sender) =>
-      inScimWrite(db, 'write', sender, async (write) =>
+      writeInOrder(sender, id, async (write) =>
         save(write, [nextChange(USER, await lockOne<UserContent>(write, USER, id), null)]),
       ),
   };

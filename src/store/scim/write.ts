@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { createTurns } from '../../async/turns';
 import type { Authorship } from '../../model/authorship';
 import type { Change } from '../../model/change';
 import { createChange } from '../../model/create-change';
@@ -10,7 +11,15 @@ import type { ScimOperation } from '../../scim/operations';
 import type { Resource, Stored } from '../../scim/resources';
 import type { ResourceType } from '../../scim/schema';
 import { NOW, timestampAfter } from '../database/clock';
-import { type Database, inTransaction, type Mode, type Queryable, SLOW_MS } from '../database/database';
+import {
+  type Database,
+  inTransaction,
+  type Mode,
+  type Queryable,
+  SLOW_MS,
+  TURN_TIMEOUT_MS,
+} from '../database/database';
+import { LockTimedOut, unavailable } from '../database/errors';
 import { commit } from '../write/commit';
 import type { Written } from '../write/write-changes';
 import { keepProvisioned } from './find';
@@ -69,6 +78,28 @@ export function inScimWrite<T>(
   return inTransaction(db, mode, async (tx) => {
     const written: Written[] = [];
     return { result: await work({ tx, tenantId, authorship, written }), written };
+  });
+}
+
+const inTenantsTurn = createTurns();
+
+/**
+ * A transaction that changes stored users. A write of a large group keeps its members locked for seconds, and requests
+ * for them would fill the pool. So only one of a tenant's waits for such a lock, and the others wait for that one.
+ */
+export function inUsersWrite<T>(
+  db: Database,
+  sender: Sender,
+  work: (write: ScimWrite) => Promise<T>,
+): Promise<Committed<T>> {
+  const deadline = performance.now() + TURN_TIMEOUT_MS;
+  return inScimWrite(db, 'attempt', sender, work).catch((error: unknown) => {
+    if (!(error instanceof LockTimedOut)) throw error;
+    return inTenantsTurn(sender.tenantId, async () => {
+      // The provider may have given up by now, and sent a newer request to another process.
+      if (performance.now() > deadline) throw unavailable('A long write has kept these users locked. Try again.');
+      return inScimWrite(db, 'write', sender, work);
+    });
   });
 }
 
